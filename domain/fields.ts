@@ -1,0 +1,33 @@
+import { z } from 'zod';
+
+/** Text that PostgreSQL and the kernel can both hold: no NUL and no lone surrogate. */
+export function text(maxLength: number): z.ZodString {
+  return z
+    .string()
+    .min(1)
+    .max(maxLength)
+    .refine((value) => !value.includes('\0') && value.isWellFormed(), 'must be valid text without NUL');
+}
+
+/** Names go into workflow IDs, schedule IDs and URLs, so they hold no slash or space. */
+export const Name = z
+  .string()
+  .regex(
+    /^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$/,
+    'must be 1 to 64 letters, digits, dots, dashes or underscores, starting with a letter or digit',
+  );
+
+export const Id = z.string().regex(/^[0-9A-HJKMNP-TV-Z]{26}$/, 'must be an ID of 26 letters and digits');
+
+export const AbsolutePath = text(4096)
+  .refine((path) => path.startsWith('/'), 'must be an absolute path, starting with /')
+  .refine((path) => !path.split('/').includes('..'), 'must not contain ..');
+
+export const Timestamp = z.iso.datetime();
+
+export const Count = z.number().int().nonnegative();
+
+export const DEFAULT_ORGANIZATION = 'default';
+
+/** The node that is built into the server. */
+export const LOCAL_NODE = 'local';
