@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { createReadStream, existsSync } from 'node:fs';
 import { chmod, mkdir, mkdtemp, readdir, rename, rm, stat } from 'node:fs/promises';
-import { homedir } from 'node:os';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join } from 'node:path';
 import { HoldfastError, messageOf } from '../../domain/errors.ts';
+import { cacheDir } from './cache-dir.ts';
 import { syncPath } from './durable-files.ts';
 import type { Architecture, PinnedTool } from './pinned-tool.ts';
 import { downloadTool } from './tool-download.ts';
@@ -11,12 +11,6 @@ import { downloadTool } from './tool-download.ts';
 const SCRATCH_PREFIX = '.download-';
 /** Far longer than any download, so that the folder of one still running is never swept. */
 const SCRATCH_ABANDONED_MS = 24 * 60 * 60 * 1000;
-
-export function cacheDir(): string {
-  const { HOLDFAST_CACHE_DIR, XDG_CACHE_HOME } = process.env;
-  if (HOLDFAST_CACHE_DIR) return resolve(HOLDFAST_CACHE_DIR);
-  return resolve(XDG_CACHE_HOME || join(homedir(), '.cache'), 'holdfast');
-}
 
 /** Where the tool is once installed. Nothing but a whole, checked file ever gets this name. */
 export function cachedToolPath(tool: PinnedTool): string {

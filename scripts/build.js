@@ -1,0 +1,3 @@
+import { makeReady } from './make-ready.js';
+
+await makeReady({ dev: false });
