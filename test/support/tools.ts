@@ -19,5 +19,5 @@ export function rclonePath(): Promise<string> {
 
 /** The same Temporal CLI that Holdfast would run. */
 export async function temporalPath(): Promise<string> {
-  return findTemporalCli() ?? installTemporalCli();
+  return (await findTemporalCli()) ?? installTemporalCli();
 }

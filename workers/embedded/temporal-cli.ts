@@ -1,4 +1,6 @@
+import { execFile } from 'node:child_process';
 import { resolve } from 'node:path';
+import { promisify } from 'node:util';
 import { HoldfastError } from '../../domain/errors.ts';
 import { findExecutable, isExecutable } from './find-executable.ts';
 import type { PinnedTool } from './pinned-tool.ts';
@@ -20,12 +22,15 @@ export const TEMPORAL_CLI: PinnedTool = {
 };
 
 /** The Temporal CLI that the machine already has: the one in the setting, in our cache, or on PATH. */
-export function findTemporalCli(): string | undefined {
+export async function findTemporalCli(): Promise<string | undefined> {
   const setting = process.env.HOLDFAST_TEMPORAL_BIN;
   if (setting) return checkSetting(setting);
 
   const cached = cachedToolPath(TEMPORAL_CLI);
-  return isExecutable(cached) ? cached : findExecutable(TEMPORAL_CLI.name);
+  if (isExecutable(cached)) return cached;
+
+  const onPath = findExecutable(TEMPORAL_CLI.name);
+  return onPath && (await isRecent(onPath)) ? onPath : undefined;
 }
 
 export function installTemporalCli(signal?: AbortSignal): Promise<string> {
@@ -39,4 +44,11 @@ function checkSetting(setting: string): string {
   throw new HoldfastError('invalid_config', `HOLDFAST_TEMPORAL_BIN: ${path} is not an executable file.`, {
     hint: 'Set it to the path of the Temporal CLI, or unset it to have one installed.',
   });
+}
+
+/** An older CLI may lack options that we pass, and would make a database file that is never migrated. */
+async function isRecent(path: string): Promise<boolean> {
+  const answer = await promisify(execFile)(path, ['--version'], { timeout: 30_000 }).catch(() => undefined);
+  const version = answer?.stdout.match(/^temporal version (\d+\.\d+\.\d+)/)?.[1];
+  return version !== undefined && version.localeCompare(VERSION, 'en', { numeric: true }) >= 0;
 }
