@@ -75,11 +75,14 @@ export function isErrorCode(value: unknown): value is ErrorCode {
   return typeof value === 'string' && Object.hasOwn(ERROR_STATUS, value);
 }
 
-export function hasCode(error: unknown, code: ErrorCode): error is HoldfastError {
+export function hasCode<Code extends ErrorCode>(
+  error: unknown,
+  code: Code,
+): error is HoldfastError & { code: Code } {
   return error instanceof HoldfastError && error.code === code;
 }
 
-export function isRetryable(error: unknown): error is HoldfastError {
+export function isRetryable(error: unknown): error is HoldfastError & { retryable: true } {
   return error instanceof HoldfastError && error.retryable;
 }
 

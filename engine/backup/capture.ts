@@ -1,0 +1,107 @@
+import { MessageChannel } from 'node:worker_threads';
+import type { Compression, FilesSource } from '../../domain/policy.ts';
+import type { BackupKeys } from '../crypto/keyring.ts';
+import { perKind } from '../format/layout.ts';
+import type { Snapshot } from '../format/manifest.ts';
+import { Holdings } from '../index/holdings.ts';
+import { CopyReader } from '../read/copy-reader.ts';
+import { treeBlocksOf } from '../read/tree-blocks.ts';
+import type { FetchTreeBlock } from '../read/tree-reader.ts';
+import type { Run } from '../run.ts';
+import type { TargetOutcome } from '../target/copy-writer.ts';
+import { Target, type TargetOptions } from '../target/target.ts';
+import { Crew, THREAD_COUNT, threadFile } from '../threads/crew.ts';
+import { FanOut } from './fan-out.ts';
+import type { MainApi, PackerThreadApi, StoreSetup, WalkerThreadApi, WalkResult } from './protocol.ts';
+
+export interface CaptureRequest {
+  readonly jobId: string;
+  readonly keys: BackupKeys;
+  readonly keySlots: readonly string[];
+  readonly compression: Compression;
+  readonly source: FilesSource;
+  readonly leaveOut: readonly string[];
+  readonly parent: Snapshot | undefined;
+  readonly incremental: boolean;
+  readonly targets: readonly TargetOptions[];
+  /** Hears how each target fared, also when the backup fails. */
+  readonly onOutcomes: (outcomes: TargetOutcome[]) => void;
+}
+
+/** Reads the source once and stores what each target lacks. It publishes nothing. */
+export async function capture(request: CaptureRequest, run: Run): Promise<WalkResult> {
+  await using crew = new Crew(run.signal);
+  const targets = request.targets.map((options) => new Target(options, { ...run, signal: crew.signal }));
+  const fanOut = new FanOut(targets, request);
+  try {
+    return await captureWith(crew, fanOut, request, run);
+  } finally {
+    request.onOutcomes(fanOut.outcomes);
+  }
+}
+
+async function captureWith(
+  crew: Crew,
+  fanOut: FanOut,
+  request: CaptureRequest,
+  run: Run,
+): Promise<WalkResult> {
+  const { jobId, keys, compression, source, leaveOut, parent, incremental } = request;
+  const holdings = perKind(() => new Holdings());
+  let treeBlock: FetchTreeBlock | undefined;
+
+  const local: MainApi = {
+    upload: ({ pack, targets }) => fanOut.upload(pack, targets).catch((error: unknown) => crew.fail(error)),
+    treeBlock: (id) => {
+      treeBlock ??= parentTreeBlocks(crew, fanOut, keys, holdings.tree);
+      return treeBlock(id);
+    },
+    progress: (progress) => Object.assign(run.meter, progress),
+    log: ({ level, message }) => run.log(level, message),
+  };
+
+  // The threads start while the targets are surveyed.
+  const walker = crew.start<WalkerThreadApi>(threadFile('walker-thread', import.meta.url), { local });
+  const packers = Array.from({ length: THREAD_COUNT }, () => ({
+    thread: crew.start<PackerThreadApi>(threadFile('packer-thread', import.meta.url), { local }),
+    channel: new MessageChannel(),
+  }));
+
+  run.meter.stage = 'opening targets';
+  await fanOut.open(holdings);
+  const targets = fanOut.working.reduce((set, { bit }) => set | bit, 0);
+  const setup: StoreSetup = {
+    jobId,
+    keys,
+    compression,
+    targets,
+    holdings: perKind((kind) => holdings[kind].memory),
+  };
+
+  run.meter.stage = 'reading';
+  run.meter.totalBytes = parent?.sizes.bytes;
+  const ports = packers.map(({ channel }) => channel.port1);
+  const [result] = await Promise.all([
+    walker.call('walk', { ...setup, source, leaveOut, parent, incremental, packers: ports }, ports),
+    ...packers.map(({ thread, channel: { port2 } }) =>
+      thread.call('serve', { ...setup, walker: port2 }, [port2]),
+    ),
+  ]);
+
+  run.meter.stage = 'writing the index';
+  run.meter.totalBytes = result.snapshot.sizes.bytes;
+  await fanOut.finish();
+  return result;
+}
+
+/** A tree block found damaged no longer counts as held, so this very backup stores its chunks again. */
+function parentTreeBlocks(crew: Crew, fanOut: FanOut, keys: BackupKeys, trees: Holdings): FetchTreeBlock {
+  const bits = new Map(
+    fanOut.working.map(({ target, bit }) => [new CopyReader(target.briefly(), keys), bit]),
+  );
+  return treeBlocksOf([...bits.keys()], (copy, { chunks }) => {
+    // A thread that was ended may have died holding the lock.
+    crew.signal.throwIfAborted();
+    for (const { id } of chunks) trees.forget(id, bits.get(copy) ?? 0);
+  });
+}

@@ -1,0 +1,94 @@
+import { HoldfastError } from '../../domain/errors.ts';
+import { totalLength } from '../format/block.ts';
+import { type Content, EMPTY_CONTENT } from '../format/content.ts';
+import { type Entry, isFile, isFolder } from '../format/entry.ts';
+import type { PackKind } from '../format/layout.ts';
+import type { Holdings, TargetSet } from '../index/holdings.ts';
+import type { TreeReader } from '../read/tree-reader.ts';
+import type { BytePath } from '../system/byte-path.ts';
+import type { Stamp } from './protocol.ts';
+import { sameStamp } from './source-file.ts';
+
+export interface ParentPoint {
+  readonly trees: TreeReader;
+  readonly holdings: Record<PackKind, Holdings>;
+  readonly targets: TargetSet;
+}
+
+/**
+ * One folder of the parent restore point, read in step with the walk. It only ever saves work: where it
+ * cannot be read, the files are simply read again.
+ */
+export class ParentFolder {
+  readonly #point: ParentPoint;
+  #pieces: AsyncGenerator<readonly Entry[]> | undefined;
+  #entries: readonly Entry[] = [];
+  #at = 0;
+
+  constructor(point: ParentPoint, content: Content) {
+    this.#point = point;
+    this.#pieces = content.pieces.length > 0 ? point.trees.entries(content) : undefined;
+  }
+
+  /** Like `unchangedFile`, it must be asked in the order of the names. */
+  async folder(name: BytePath): Promise<ParentFolder> {
+    const entry = await this.#find(name);
+    return new ParentFolder(this.#point, entry && isFolder(entry) ? entry.content : EMPTY_CONTENT);
+  }
+
+  /** The file's earlier entry, if it is unchanged and every target still holds all of it. */
+  async unchangedFile(name: BytePath, stamp: Stamp): Promise<Entry | undefined> {
+    const entry = await this.#find(name);
+    if (!entry || !isFile(entry) || entry.unsettled) return undefined;
+
+    const { mtimeNs, ctimeNs, inode, content } = entry;
+    if (!sameStamp({ size: totalLength(content.pieces), mtimeNs, ctimeNs, inode }, stamp)) return undefined;
+    const isHeld =
+      content.depth === 0 ? this.#allHeld(content) : await unlessUnreadable(this.#listsHeld(content));
+    return isHeld ? entry : undefined;
+  }
+
+  #allHeld({ pieces }: Pick<Content, 'pieces'>): boolean {
+    const { holdings, targets } = this.#point;
+    return pieces.every(({ id }) => id === undefined || holdings.data.heldByAll(id, targets));
+  }
+
+  async #listsHeld(content: Content): Promise<boolean> {
+    const { trees, holdings, targets } = this.#point;
+    let areListsHeld = true;
+    const onList = (id: string): void => {
+      areListsHeld &&= holdings.tree.heldByAll(id, targets);
+    };
+    for await (const pieces of trees.pieces(content, onList)) if (!this.#allHeld({ pieces })) return false;
+    return areListsHeld;
+  }
+
+  async #find(name: BytePath): Promise<Entry | undefined> {
+    for (;;) {
+      const entry = this.#entries[this.#at];
+      if (entry && entry.name >= name) return entry.name === name ? entry : undefined;
+      if (entry) this.#at++;
+      else if (!(await this.#advance())) return undefined;
+    }
+  }
+
+  async #advance(): Promise<boolean> {
+    const next = this.#pieces && (await unlessUnreadable(this.#pieces.next()));
+    if (!next || next.done) {
+      this.#pieces = undefined;
+      return false;
+    }
+    this.#entries = next.value;
+    this.#at = 0;
+    return true;
+  }
+}
+
+async function unlessUnreadable<Value>(read: Promise<Value>): Promise<Value | undefined> {
+  try {
+    return await read;
+  } catch (error) {
+    if (error instanceof HoldfastError) return undefined;
+    throw error;
+  }
+}

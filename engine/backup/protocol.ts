@@ -1,0 +1,86 @@
+// A backup runs on three kinds of thread. The walker lists folders, cuts large files and builds the trees.
+// Packers read small files, and hash, compress and encrypt. The main thread only talks to the targets.
+import type { MessagePort } from 'node:worker_threads';
+import type { LogLevel } from '../../domain/job.ts';
+import type { Compression, FilesSource } from '../../domain/policy.ts';
+import type { ChunkId } from '../crypto/hash.ts';
+import type { BackupKeys } from '../crypto/keyring.ts';
+import type { Xattr } from '../format/entry.ts';
+import type { PackKind } from '../format/layout.ts';
+import type { Snapshot } from '../format/manifest.ts';
+import type { Pack } from '../format/pack.ts';
+import type { HoldingsMemory, TargetSet } from '../index/holdings.ts';
+import type { TreeBlock } from '../read/tree-reader.ts';
+import type { BytePath } from '../system/byte-path.ts';
+
+export interface StoreSetup {
+  readonly jobId: string;
+  readonly keys: BackupKeys;
+  readonly compression: Compression;
+  readonly targets: TargetSet;
+  readonly holdings: Record<PackKind, HoldingsMemory>;
+}
+
+export interface WalkSetup extends StoreSetup {
+  readonly source: FilesSource;
+  /** Folders that are never backed up, such as a target inside the source. */
+  readonly leaveOut: readonly string[];
+  readonly parent: Snapshot | undefined;
+  /** True trusts the parent's entry for a file whose size, times and inode are unchanged. */
+  readonly incremental: boolean;
+  readonly packers: MessagePort[];
+}
+
+export interface WalkProgress {
+  readonly files: number;
+  readonly bytes: number;
+  readonly bytesRead: number;
+}
+
+export interface WalkResult {
+  readonly snapshot: Snapshot;
+  readonly warnings: string[];
+}
+
+/** What tells whether a file has changed. */
+export interface Stamp {
+  readonly size: number;
+  readonly mtimeNs: bigint;
+  readonly ctimeNs: bigint;
+  readonly inode: bigint;
+}
+
+export interface SmallFile extends Stamp {
+  readonly path: BytePath;
+}
+
+/** Undefined if anything at all was amiss. The walker then reads the file itself, and finds out what. */
+export type SmallFileResult =
+  { readonly id: ChunkId | undefined; readonly xattrs: readonly Xattr[] } | undefined;
+
+export interface Slab {
+  /** A view of shared memory. */
+  readonly bytes: Uint8Array;
+  readonly lengths: readonly number[];
+}
+
+export interface PackerApi {
+  packSmallFiles(files: readonly SmallFile[]): Promise<SmallFileResult[]>;
+  packSlab(slab: Slab): Promise<ChunkId[]>;
+  flush(none: undefined): Promise<void>;
+}
+
+export interface PackerThreadApi {
+  serve(setup: StoreSetup & { readonly walker: MessagePort }): void;
+}
+
+export interface WalkerThreadApi {
+  walk(setup: WalkSetup): Promise<WalkResult>;
+}
+
+export interface MainApi {
+  upload(request: { readonly pack: Pack; readonly targets: TargetSet }): Promise<void>;
+  treeBlock(id: ChunkId): Promise<TreeBlock>;
+  progress(progress: WalkProgress): void;
+  log(line: { readonly level: LogLevel; readonly message: string }): void;
+}

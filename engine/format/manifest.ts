@@ -1,0 +1,91 @@
+import { createPublicKey, sign, verify } from 'node:crypto';
+import { z } from 'zod';
+import { Count, Id, Timestamp } from '../../domain/fields.ts';
+import { BackupType, Cipher } from '../../domain/policy.ts';
+import { privateKeyFrom } from '../crypto/curves.ts';
+import { type Keyring, metadataKeysOf } from '../crypto/keyring.ts';
+import { asBuffer } from './binary.ts';
+import { corrupt } from './corrupt.ts';
+import { openEnvelope, sealEnvelope } from './envelope.ts';
+import { parseJson, parseVersioned } from './json.ts';
+import { FORMAT_VERSION } from './limits.ts';
+
+const Sizes = z.object({ files: Count, folders: Count, bytes: Count, unreadable: Count });
+
+/** What a host found and stored. The server makes a manifest of it. */
+const Snapshot = z.object({
+  /** The content of the folder `/`, in base64. */
+  root: z.base64(),
+  paths: z.array(z.object({ path: z.string(), files: Count })),
+  sizes: Sizes,
+});
+export type Snapshot = z.infer<typeof Snapshot>;
+
+const Names = z.object({ organization: z.string(), policy: z.string(), host: z.string() });
+
+const Facts = z.object({
+  id: Id,
+  time: Timestamp,
+  /** When the source was read. A synthetic full has that of the point it was made from. */
+  capturedAt: Timestamp,
+  source: z.object({ id: z.string(), kind: z.string() }),
+  type: BackupType,
+  chain: Id,
+  parent: Id.nullable(),
+});
+
+const Clear = z.object({
+  format: z.literal(FORMAT_VERSION),
+  repository: Id,
+  ...Facts.shape,
+  sizes: Sizes,
+  cipher: Cipher,
+  keyGeneration: z.number().int().positive(),
+  sealed: z.base64(),
+});
+
+const Sealed = Snapshot.omit({ sizes: true }).extend({ names: Names });
+
+export interface Manifest extends z.infer<typeof Facts> {
+  readonly names: z.infer<typeof Names>;
+  readonly snapshot: Snapshot;
+}
+
+/** Two lines of text: the document, and the signature of that line. */
+export function signManifest(manifest: Manifest, keyring: Keyring): string {
+  const { names, snapshot, ...facts } = manifest;
+  const hidden: z.infer<typeof Sealed> = { names, paths: snapshot.paths, root: snapshot.root };
+  const sealed = sealEnvelope(metadataKeysOf(keyring), 'manifest', Buffer.from(JSON.stringify(hidden)));
+
+  // Parsing refuses to sign what no reader would accept.
+  const line = JSON.stringify(
+    Clear.parse({
+      format: FORMAT_VERSION,
+      repository: keyring.repositoryId,
+      ...facts,
+      sizes: snapshot.sizes,
+      cipher: keyring.cipher,
+      keyGeneration: keyring.generations.length,
+      sealed: sealed.toString('base64'),
+    }),
+  );
+  const signature = sign(null, Buffer.from(line), privateKeyFrom('ed25519', keyring.signingKey));
+  return `${line}\n${signature.toString('hex')}\n`;
+}
+
+export function openManifest(bytes: Uint8Array, keyring: Keyring): Manifest {
+  const clear = parseVersioned(Clear, signedLine(asBuffer(bytes), keyring), 'The manifest');
+  const hidden = openEnvelope(metadataKeysOf(keyring), 'manifest', Buffer.from(clear.sealed, 'base64'));
+  const { names, paths, root } = parseJson(Sealed, hidden, 'The manifest');
+  return { ...Facts.parse(clear), names, snapshot: { root, paths, sizes: clear.sizes } };
+}
+
+function signedLine(bytes: Buffer, keyring: Keyring): Buffer {
+  const line = bytes.subarray(0, Math.max(0, bytes.indexOf('\n')));
+  const signature = /^\n([0-9a-f]{128})\n$/.exec(bytes.toString('latin1', line.length))?.[1];
+  const publicKey = createPublicKey(privateKeyFrom('ed25519', keyring.signingKey));
+  if (signature === undefined || !verify(null, line, publicKey, Buffer.from(signature, 'hex'))) {
+    throw corrupt('The manifest is damaged or forged: its signature does not hold.');
+  }
+  return line;
+}

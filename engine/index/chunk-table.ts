@@ -1,0 +1,109 @@
+import type { ChunkId } from '../crypto/hash.ts';
+import { ID_WORDS, Rows } from './rows.ts';
+
+export interface ChunkTableMemory {
+  readonly rows: SharedArrayBuffer;
+  readonly slots: SharedArrayBuffer;
+}
+
+export const NO_ROW = -1;
+
+const VALUE = ID_WORDS;
+const MAX_LOAD = 0.7;
+const GROWTH = 1.5;
+const FIRST_SLOTS = 1000;
+
+function wordOf(id: ChunkId, word: number): number {
+  const at = word * 4;
+  const low = id.charCodeAt(at) | (id.charCodeAt(at + 1) << 8) | (id.charCodeAt(at + 2) << 16);
+  return (low | (id.charCodeAt(at + 3) << 24)) >>> 0;
+}
+
+/**
+ * A hash table from chunk ID to one 32-bit value, with rows numbered in the order they were added.
+ * A chunk costs 36 bytes for its row and at most 4 / (0.7 / 1.5) = 8.6 for slots.
+ */
+export class ChunkTable {
+  readonly #rows: Rows;
+  /** Open addressing. A slot holds a row's number plus one. */
+  readonly #slots: Rows;
+
+  constructor(memory?: ChunkTableMemory) {
+    this.#rows = new Rows(ID_WORDS + 1, memory?.rows);
+    this.#slots = new Rows(1, memory?.slots);
+    if (memory === undefined) this.#slots.append(FIRST_SLOTS);
+  }
+
+  get memory(): ChunkTableMemory {
+    return { rows: this.#rows.buffer, slots: this.#slots.buffer };
+  }
+
+  get count(): number {
+    return this.#rows.count;
+  }
+
+  refresh(): void {
+    this.#rows.refresh();
+    this.#slots.refresh();
+  }
+
+  /** The newest row with this ID, or NO_ROW. */
+  find(id: ChunkId): number {
+    return this.#slots.get(this.#slotOf(id), 0) - 1;
+  }
+
+  /** Appends a row. Returns the earlier row with the same ID that it now hides, or NO_ROW. */
+  add(id: ChunkId, value: number): number {
+    if (this.count >= this.#slots.count * MAX_LOAD) this.#grow();
+
+    const slot = this.#slotOf(id);
+    const hidden = this.#slots.get(slot, 0) - 1;
+    const row = this.#rows.append();
+    this.#rows.setId(row, id, 'latin1');
+    this.#rows.set(row, VALUE, value);
+    this.#slots.set(slot, 0, row + 1);
+    return hidden;
+  }
+
+  id(row: number): ChunkId {
+    return this.#rows.id(row, 'latin1');
+  }
+
+  value(row: number): number {
+    return this.#rows.get(row, VALUE);
+  }
+
+  setValue(row: number, value: number): void {
+    this.#rows.set(row, VALUE, value);
+  }
+
+  /** The slot that holds the ID, or the empty one where it belongs. IDs are hashes, so they spread well. */
+  #slotOf(id: ChunkId): number {
+    const size = this.#slots.count;
+    const first = wordOf(id, 0);
+    for (let slot = first % size; ; slot = slot + 1 === size ? 0 : slot + 1) {
+      const row = this.#slots.get(slot, 0) - 1;
+      if (row === NO_ROW || (this.#rows.get(row, 0) === first && this.#restMatches(row, id))) return slot;
+    }
+  }
+
+  #restMatches(row: number, id: ChunkId): boolean {
+    for (let word = 1; word < ID_WORDS; word++) {
+      if (this.#rows.get(row, word) !== wordOf(id, word)) return false;
+    }
+    return true;
+  }
+
+  #grow(): void {
+    this.#slots.zero();
+    this.#slots.append(Math.ceil(this.#slots.count * (GROWTH - 1)));
+
+    // Newest first, so that of two rows with one ID a search meets the newer.
+    const size = this.#slots.count;
+    for (let row = this.count - 1; row >= 0; row--) {
+      let slot = this.#rows.get(row, 0) % size;
+      while (this.#slots.get(slot, 0) !== 0) slot = slot + 1 === size ? 0 : slot + 1;
+      this.#slots.set(slot, 0, row + 1);
+    }
+  }
+}

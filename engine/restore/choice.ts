@@ -1,0 +1,74 @@
+import { count } from '../../domain/count.ts';
+import { HoldfastError } from '../../domain/errors.ts';
+import type { Content } from '../format/content.ts';
+import { type Entry, isFolder } from '../format/entry.ts';
+import type { Snapshot } from '../format/manifest.ts';
+import type { TreeReader } from '../read/tree-reader.ts';
+import { rootOf } from '../read/walk.ts';
+import { normalisePath, type Selection, selectionOf } from '../selection.ts';
+import { type BytePath, display } from '../system/byte-path.ts';
+
+/** An entry that was asked for, with all below it, or a folder on the way to some that were. */
+export interface Chosen {
+  readonly entry: Entry;
+  readonly only: readonly Chosen[] | undefined;
+}
+
+const isWithin = (path: string, folder: string): boolean =>
+  folder === '/' || `${path}/`.startsWith(`${folder}/`);
+
+/** Finds the paths in the restore point. One that is not there fails the restore before it begins. */
+export async function choose(
+  trees: TreeReader,
+  snapshot: Snapshot,
+  paths: readonly string[] = ['/'],
+): Promise<Chosen[]> {
+  // A folder above the source was never backed up as such, so asking for it means the source paths in it.
+  const sources = snapshot.paths.map(({ path }) => path);
+  const wanted = paths.map(normalisePath).flatMap((path) => {
+    if (sources.some((source) => isWithin(path, source))) return [path];
+    const below = sources.filter((source) => isWithin(source, path));
+    return below.length > 0 || path === '/' ? below : [path];
+  });
+
+  const missing: BytePath[] = [];
+  const chosen = await chooseIn(trees, rootOf(snapshot), selectionOf(wanted), missing);
+  const [first] = missing;
+  if (first === undefined) return chosen;
+
+  const others = missing.length > 1 ? ` (nor ${count(missing.length - 1, 'other path')})` : '';
+  throw new HoldfastError('not_found', `The restore point does not hold ${display(first)}${others}.`, {
+    hint: `Give each path as it was on the host. The restore point holds: ${sources.slice(0, 10).join(', ')}`,
+  });
+}
+
+async function chooseIn(
+  trees: TreeReader,
+  folder: Content,
+  node: Selection,
+  missing: BytePath[],
+): Promise<Chosen[]> {
+  const chosen: Chosen[] = [];
+  const unseen = new Set(node.children.values());
+
+  for await (const entries of trees.entries(folder)) {
+    for (const entry of entries) {
+      const child = node.children.get(entry.name);
+      if (!child && node.path === '/' && node.named !== undefined) chosen.push({ entry, only: undefined });
+      if (!child || (child.children.size > 0 && !isFolder(entry))) continue;
+
+      unseen.delete(child);
+      const below =
+        child.children.size > 0 ? await chooseIn(trees, entry.content, child, missing) : undefined;
+      const isWhole = child.named !== undefined || node.named !== undefined;
+      chosen.push({ entry, only: isWhole ? undefined : below });
+    }
+  }
+
+  for (const child of unseen) missing.push(...namedIn(child));
+  return chosen;
+}
+
+function namedIn(node: Selection): BytePath[] {
+  return node.named === undefined ? [...node.children.values()].flatMap(namedIn) : [node.path];
+}

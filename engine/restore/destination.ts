@@ -1,0 +1,61 @@
+import type { Stats } from 'node:fs';
+import { lstat, mkdir, opendir, realpath } from 'node:fs/promises';
+import { HoldfastError } from '../../domain/errors.ts';
+import { destinationError } from '../storage/file-errors.ts';
+import { type BytePath, display, fromText, reachAsync } from '../system/byte-path.ts';
+import { errnoOf } from '../system/errno.ts';
+
+/** What is at the path now. A link is not followed. */
+export async function lookAt(path: BytePath): Promise<Stats | undefined> {
+  try {
+    return await reachAsync(path, (native) => lstat(native));
+  } catch (error) {
+    if (errnoOf(error) === 'ENOENT') return undefined;
+    throw destinationError(error, 'look at', display(path));
+  }
+}
+
+export async function isEmptyFolder(path: BytePath): Promise<boolean> {
+  try {
+    await using folder = await reachAsync(path, (native) => opendir(native));
+    return (await folder.read()) === null;
+  } catch (error) {
+    throw destinationError(error, 'list', display(path));
+  }
+}
+
+/** The destination itself may be a link, since the user named it. Nothing below it is ever followed. */
+export async function resolveDestination(destination: string): Promise<BytePath> {
+  try {
+    return await realpath(destination, 'latin1');
+  } catch (error) {
+    if (errnoOf(error) === 'ENOENT') return fromText(destination);
+    throw destinationError(error, 'look at', destination);
+  }
+}
+
+export async function makeDestination(destination: string): Promise<void> {
+  try {
+    await mkdir(destination, { recursive: true });
+  } catch (error) {
+    throw destinationError(error, 'make the folder', destination);
+  }
+}
+
+export function occupied(path: BytePath): HoldfastError {
+  return new HoldfastError(
+    'restore_destination_not_empty',
+    `${display(path)} exists, so nothing was restored.`,
+    {
+      hint: 'Restore to another folder, or ask to overwrite (--overwrite) or to keep what is there (--skip-existing).',
+    },
+  );
+}
+
+/** Following it could lead out of the destination, and replacing it would destroy what was never asked for. */
+export function blocked(path: BytePath): HoldfastError {
+  const message = `${display(path)} is a link or a file where a folder is needed, so nothing was restored.`;
+  return new HoldfastError('restore_destination_not_empty', message, {
+    hint: 'Move it away, or restore to another folder.',
+  });
+}

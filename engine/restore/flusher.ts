@@ -1,0 +1,42 @@
+import { constants, type Stats } from 'node:fs';
+import { type FileHandle, open, stat } from 'node:fs/promises';
+import { destinationError } from '../storage/file-errors.ts';
+import { type BytePath, display, reachAsync, toNative } from '../system/byte-path.ts';
+import { syncFileSystem } from '../system/libc.ts';
+import { unlessAborted } from '../threads/pool.ts';
+
+/**
+ * Makes a restore durable with one flush for each file system that it touches, where a flush for each file
+ * would take many times longer. Each is opened before it is written to, because the kernel reports only the
+ * write errors that came after that.
+ */
+export class Flusher {
+  readonly #byDevice = new Map<number, { readonly path: BytePath; readonly handle: FileHandle }>();
+
+  /** Called for every folder that is there already, since any of them may be a mount point. */
+  async watch(path: BytePath, known?: Stats): Promise<void> {
+    try {
+      const { dev } = known ?? (await stat(toNative(path)));
+      if (this.#byDevice.has(dev)) return;
+      const handle = await reachAsync(path, (native) =>
+        open(native, constants.O_RDONLY | constants.O_DIRECTORY),
+      );
+      this.#byDevice.set(dev, { path, handle });
+    } catch (error) {
+      throw destinationError(error, 'open', display(path));
+    }
+  }
+
+  async flush(signal: AbortSignal): Promise<void> {
+    for (const { path, handle } of this.#byDevice.values()) {
+      const flushed = syncFileSystem(handle.fd).catch((error: unknown) => {
+        throw destinationError(error, 'flush', display(path));
+      });
+      await unlessAborted(flushed, signal);
+    }
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await Promise.all([...this.#byDevice.values()].map(({ handle }) => handle.close()));
+  }
+}

@@ -1,0 +1,36 @@
+import type { BytePath } from '../system/byte-path.ts';
+import { Crew, THREAD_COUNT, threadFile } from '../threads/crew.ts';
+import type { Rpc } from '../threads/rpc.ts';
+import type { WriterApi } from './protocol.ts';
+
+/** After a cancel, the threads get this long to finish the chunk in hand and remove temporary files. */
+const TIDY_UP_MS = 1000;
+
+/** The writer threads of a restore. A cancel asks them to stop, and ends them only if they do not. */
+export class Writers {
+  readonly all: [Rpc<WriterApi>, ...Rpc<WriterApi>[]];
+  readonly #crew = new Crew(new AbortController().signal);
+
+  constructor(signal: AbortSignal) {
+    signal.throwIfAborted();
+    const stopFlag = new Int32Array(new SharedArrayBuffer(4));
+    const start = (): Rpc<WriterApi> =>
+      this.#crew.start<WriterApi>(threadFile('writer-thread', import.meta.url), { data: stopFlag.buffer });
+    this.all = [start(), ...Array.from({ length: THREAD_COUNT - 1 }, start)];
+
+    const stop = (): void => {
+      Atomics.store(stopFlag, 0, 1);
+      setTimeout(() => this.#crew.fail(signal.reason), TIDY_UP_MS).unref();
+    };
+    signal.addEventListener('abort', stop, { signal: this.#crew.signal });
+  }
+
+  /** Best effort: the failure that led here is the one to report. */
+  async discard(temporaries: readonly BytePath[]): Promise<void> {
+    await this.all[0].call('discard', temporaries).catch(() => undefined);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#crew[Symbol.asyncDispose]();
+  }
+}

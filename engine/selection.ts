@@ -1,0 +1,35 @@
+import { type BytePath, fromText, joinPath } from './system/byte-path.ts';
+
+/** A set of absolute paths as a tree. Nodes that were not themselves named only lead to those that were. */
+export interface Selection {
+  readonly path: BytePath;
+  /** The path as it was given, if it was. Everything below it is selected. */
+  named: string | undefined;
+  readonly children: Map<BytePath, Selection>;
+}
+
+export function partsOf(path: string): string[] {
+  return path.split('/').filter((part) => part !== '' && part !== '.');
+}
+
+export function normalisePath(path: string): string {
+  return `/${partsOf(path).join('/')}`;
+}
+
+export function selectionOf(paths: readonly string[]): Selection {
+  const root: Selection = { path: '/', named: undefined, children: new Map() };
+  for (const path of paths) {
+    let node = root;
+    for (const name of partsOf(path).map(fromText)) {
+      const child = node.children.get(name) ?? {
+        path: joinPath(node.path, name),
+        named: undefined,
+        children: new Map(),
+      };
+      node.children.set(name, child);
+      node = child;
+    }
+    node.named = normalisePath(path);
+  }
+  return root;
+}

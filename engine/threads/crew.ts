@@ -1,0 +1,66 @@
+import { availableParallelism } from 'node:os';
+import { extname } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
+import { parentPort, type Transferable, Worker } from 'node:worker_threads';
+import { type Methods, Rpc } from './rpc.ts';
+
+/** Each thread holds packs in memory, and past four the target is the limit anyway. */
+export const THREAD_COUNT = Math.min(availableParallelism(), 4);
+
+/** A thread stuck in a system call on a dead mount cannot be ended, and must not hold up a cancel. */
+const STOP_PATIENCE_MS = 1000;
+
+/** The file of a thread beside the given module, as source or as built. */
+export function threadFile(name: string, beside: string): URL {
+  return new URL(`./${name}${extname(beside)}`, beside);
+}
+
+/** A thread's line to the main thread. */
+export function parentRpc<Remote extends Methods<Remote>>(local: object): Rpc<Remote> {
+  if (parentPort === null) throw new Error('This module runs only as a worker thread.');
+  return new Rpc<Remote>(parentPort, local);
+}
+
+/** The threads of one job. If one dies or the job is aborted, every call to any of them fails. */
+export class Crew {
+  readonly #members: { worker: Worker; rpc: Pick<Rpc<object>, 'close'> }[] = [];
+  readonly #ended = new AbortController();
+
+  /** Aborted, with the cause, once the crew has failed or stopped. */
+  readonly signal: AbortSignal;
+
+  constructor(signal: AbortSignal) {
+    this.signal = AbortSignal.any([signal, this.#ended.signal]);
+    this.signal.addEventListener('abort', () => {
+      for (const { rpc } of this.#members) rpc.close(this.signal.reason);
+    });
+  }
+
+  start<Remote extends Methods<Remote>>(
+    file: URL,
+    options: { data?: unknown; transfer?: Transferable[]; local?: object } = {},
+  ): Rpc<Remote> {
+    this.signal.throwIfAborted();
+    const worker = new Worker(file, {
+      workerData: options.data,
+      transferList: options.transfer,
+      execArgv: [],
+    });
+    worker.on('error', (error) => this.fail(error));
+    worker.on('exit', () => this.fail(new Error('A worker thread ended early.')));
+
+    const rpc = new Rpc<Remote>(worker, options.local);
+    this.#members.push({ worker, rpc });
+    return rpc;
+  }
+
+  fail(reason: unknown): void {
+    this.#ended.abort(reason);
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.fail(new Error('The work has ended.'));
+    const stopped = Promise.all(this.#members.map(({ worker }) => worker.terminate()));
+    await Promise.race([stopped, delay(STOP_PATIENCE_MS, undefined, { ref: false })]);
+  }
+}
