@@ -25,7 +25,8 @@ export async function startS3Server(): Promise<S3Server> {
   const accessKeyId = `key${randomBytes(8).toString('hex')}`;
   const secretAccessKey = `secret${randomBytes(16).toString('hex')}`;
 
-  const flags = ['--config=', '--addr=127.0.0.1:0', '--dir-cache-time=0s', '--poll-interval=0'];
+  // No request follows another within the cache's 1 ms. At 0, rclone spins on its clean-up timer.
+  const flags = ['--config=', '--addr=127.0.0.1:0', '--dir-cache-time=1ms', '--poll-interval=0'];
   // With no hash for the ETag, the server does not read a whole file again for each HEAD and listing.
   const args = [
     'serve',
