@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { HoldfastError } from '../domain/errors.ts';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
@@ -34,4 +35,9 @@ export function watchInterrupts(): Interrupts {
     });
   }
   return { first: first.signal, second: second.signal, hangUp: hangUp.signal };
+}
+
+/** Waits, unless it is interrupted: then it throws the signal's reason, not a bare AbortError. */
+export async function pause(ms: number, signal: AbortSignal): Promise<void> {
+  await sleep(ms, undefined, { signal }).catch(() => signal.throwIfAborted());
 }
