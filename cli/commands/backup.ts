@@ -71,11 +71,13 @@ async function backUpPolicy(subjects: string[], options: BackupOptions, command:
 }
 
 function refuseQuickOptions(command: Command): void {
-  const given = command.options.find(
-    (option) =>
-      option.helpGroupHeading === QUICK_GROUP &&
-      command.getOptionValueSource(option.attributeName()) === 'cli',
-  );
+  const given = command.options.find((option) => {
+    const value: unknown = command.getOptionValue(option.attributeName());
+    // --verify and --no-verify share one value, which tells which of them was typed.
+    return (
+      option.helpGroupHeading === QUICK_GROUP && value !== undefined && option.negate === (value === false)
+    );
+  });
   if (!given) return;
   throw usageError(`${given.long} goes only with --to.`, 'Change a policy in its YAML file, and apply that.');
 }
