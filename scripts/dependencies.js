@@ -32,7 +32,7 @@ export function install() {
     'ci',
     ...what,
     ...where,
-    '--loglevel=warn',
+    '--loglevel=error',
     '--no-audit',
   ]);
 }

@@ -34,7 +34,11 @@ const OUTPUTS = [
     doing: 'Bundling the workflows',
     sources: ['workflows', 'domain'],
     products: ['workflow-bundle.js'],
-    nodeArgs: (folder) => ['scripts/bundle-workflows.js', join(folder, 'workflow-bundle.js')],
+    nodeArgs: (folder) => [
+      '--no-deprecation',
+      'scripts/bundle-workflows.js',
+      join(folder, 'workflow-bundle.js'),
+    ],
   },
 ];
 

@@ -1,0 +1,79 @@
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { isRunning } from '../../workers/embedded/orphans.ts';
+import { eventually } from '../embedded/support/processes.ts';
+import { writeScript } from '../embedded/support/scratch.ts';
+import { REPORTING_CLI, Run, standInProject } from './support/stand-in.ts';
+
+const pretendVersion = (version: string): string =>
+  `Object.defineProperty(process.versions, 'node', { value: '${version}' });`;
+
+/** What makes this Node look like another one to the launcher. */
+const NODES = {
+  'Node 24': '',
+  'Node 22': pretendVersion('22.15.0'),
+  'Node 20': `${pretendVersion('20.3.0')} delete process.execve;`,
+};
+
+function install(node: keyof typeof NODES): string {
+  const root = standInProject(['bin', 'package.json'], {
+    'dist/cli/main.js': REPORTING_CLI,
+    'pretend.js': NODES[node],
+  });
+  writeScript(
+    join(root, `node_modules/node-linux-${process.arch}/bin/node`),
+    `exec '${process.execPath}' "$@"`,
+  );
+  return root;
+}
+
+function holdfast(root: string, ...args: string[]): Run {
+  return new Run([process.execPath, '--import=./pretend.js', 'bin/holdfast.js', ...args], root);
+}
+
+describe.each(['Node 24', 'Node 22', 'Node 20'] as const)('under %s', (node) => {
+  it('passes the arguments down and the exit code up', async () => {
+    const run = holdfast(install(node), 'exit', '3', 'a b', '--version');
+
+    expect((await run.report()).args).toEqual(['exit', '3', 'a b', '--version']);
+    expect(await run.ended).toBe(3);
+  });
+
+  it('delivers Ctrl-C once, and a signal to its pid', async () => {
+    const run = holdfast(install(node));
+    await run.report();
+
+    process.kill(-run.pid, 'SIGINT');
+    expect(await run.nextLine()).toBe('SIGINT');
+    process.kill(run.pid, 'SIGTERM');
+    expect(await run.nextLine()).toBe('SIGTERM');
+  });
+
+  it('dies of the signal that the CLI died of', async () => {
+    const run = holdfast(install(node));
+
+    process.kill((await run.report()).pid, 'SIGHUP');
+    expect(await run.ended).toBe('SIGHUP');
+  });
+
+  it('takes the CLI along when it is killed', async () => {
+    const run = holdfast(install(node));
+    const { pid } = await run.report();
+
+    process.kill(run.pid, 'SIGKILL');
+    await eventually(() => expect(isRunning(pid)).toBe(false));
+  });
+});
+
+it.each([
+  ['node_modules', 'Holdfast needs Node 24'],
+  ['dist', 'Holdfast is not built'],
+])('says what to do when %s is missing', async (folder, message) => {
+  const root = install('Node 20');
+  rmSync(join(root, folder), { recursive: true });
+  const run = holdfast(root);
+
+  expect(await run.ended).toBe(1);
+  expect(await run.errors).toContain(message);
+});
