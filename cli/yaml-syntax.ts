@@ -63,15 +63,13 @@ export function parseYaml({ name, text }: TextFile): YamlSyntax {
 }
 
 function pastedMistakes(text: string): Mistake[] {
-  return text
-    .split('\n')
-    .flatMap((content, at) =>
-      PASTED.filter(([pattern]) => pattern.test(content)).map(([, message]) => ({
-        line: at + 1,
-        path: [],
-        message,
-      })),
-    );
+  return text.split('\n').flatMap((content, at) =>
+    PASTED.filter(([pattern]) => pattern.test(content)).map(([, message]) => ({
+      line: at + 1,
+      path: [],
+      message,
+    })),
+  );
 }
 
 /** A quote that is never closed is noticed only where its text ends, which may be the end of the file. */
