@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import http from 'node:http';
 import https from 'node:https';
-import type { AddressInfo } from 'node:net';
+import net, { type AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { HeadObjectCommand } from '@aws-sdk/client-s3';
@@ -65,7 +65,7 @@ async function expectEveryCallToFail(storage: S3Storage, reason: object): Promis
   for (const call of calls) expect(call).toMatchObject({ reason });
 }
 
-async function listen(listener: http.Server): Promise<string> {
+async function listen(listener: net.Server): Promise<string> {
   await once(listener.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => void listener.close());
   return `127.0.0.1:${(listener.address() as AddressInfo).port}`;
@@ -262,6 +262,17 @@ describe('connections', () => {
       await expect(storage.folders('')).rejects.toMatchObject(OUTAGE);
     },
   );
+
+  it('are an outage when an upload is acknowledged before it was sent', async () => {
+    const hasty = net.createServer((socket) => {
+      socket.on('error', () => undefined).write('HTTP/1.1 200 OK\r\ncontent-length: 0\r\n\r\n');
+    });
+    const storage = open({ endpoint: `http://${await listen(hasty)}` });
+    await expect(storage.put('pack', PACK)).rejects.toMatchObject({
+      ...OUTAGE,
+      message: expect.stringContaining('before it had the whole upload'),
+    });
+  });
 
   it('outlast the idle time while bytes keep coming', async () => {
     vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
