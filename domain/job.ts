@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { ERROR_STATUS, type ErrorCode } from './errors.ts';
+import { ERROR_STATUS, type ErrorCode, type ErrorInfo } from './errors.ts';
 import { AbsolutePath, Count, Id, Name, Timestamp } from './fields.ts';
 import { PageQuery } from './page.ts';
 import { BackupType, SampleFiles } from './policy.ts';
@@ -24,6 +24,11 @@ export type EndStatus = Exclude<JobStatus, (typeof OPEN_STATUSES)[number]>;
 export function isOpen(status: JobStatus): boolean {
   return OPEN_STATUSES.some((open) => open === status);
 }
+
+/** `done` is a success, or a warning if the job has gathered any. */
+export type JobEnding =
+  | { readonly kind: 'done' | 'cancelled' }
+  | { readonly kind: 'failed' | 'skipped'; readonly error: ErrorInfo };
 
 export const JobTrigger = z.enum(['manual', 'schedule', 'follow-up']);
 export type JobTrigger = z.infer<typeof JobTrigger>;
@@ -58,8 +63,11 @@ export type JobStats = z.infer<typeof JobStats>;
 
 export const TargetResult = z.object({
   target: Name,
-  status: z.enum(['succeeded', 'warning', 'failed']),
+  status: z
+    .enum(['pending', 'succeeded', 'warning', 'failed'])
+    .describe('`pending` until the manifest is stored'),
   bytesStored: Count,
+  unchecked: Count.describe('Objects whose upload could not be checked'),
   error: JobError.nullable(),
 });
 export type TargetResult = z.infer<typeof TargetResult>;

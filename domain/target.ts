@@ -55,6 +55,13 @@ export const TargetConfig = z.discriminatedUnion('type', [
 ]);
 export type TargetConfig = z.infer<typeof TargetConfig>;
 
+/** Parsing drops the credentials. */
+export const PublicTargetConfig = z.discriminatedUnion('type', [
+  z.object({ ...common, ...LocalStorageConfig.shape }),
+  z.object({ ...common, ...S3Place.shape }),
+]);
+export type PublicTargetConfig = z.infer<typeof PublicTargetConfig>;
+
 const state = {
   id: Id,
   organization: Name,
@@ -63,11 +70,10 @@ const state = {
   updatedAt: Timestamp,
 };
 
-/** A target as the API shows it. Parsing drops the credentials. */
 export const Target = z
   .discriminatedUnion('type', [
-    z.object({ ...state, ...common, ...LocalStorageConfig.shape }),
-    z.object({ ...state, ...common, ...S3Place.shape }),
+    PublicTargetConfig.options[0].extend(state),
+    PublicTargetConfig.options[1].extend(state),
   ])
   .meta({ id: 'Target' });
 export type Target = z.infer<typeof Target>;

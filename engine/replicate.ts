@@ -1,10 +1,10 @@
 import { count } from '../domain/count.ts';
 import { HoldfastError } from '../domain/errors.ts';
+import type { Snapshot } from '../domain/snapshot.ts';
 import { type ChunkId, sha256HexInBackground } from './crypto/hash.ts';
 import { totalLength } from './format/block.ts';
 import { PACK_KINDS, type PackKind, perKind } from './format/layout.ts';
 import { MAX_PACK } from './format/limits.ts';
-import type { Snapshot } from './format/manifest.ts';
 import { PackBuilder } from './format/pack.ts';
 import type { BlockInfo, ChunkIndex } from './index/chunk-index.ts';
 import { Holdings } from './index/holdings.ts';
@@ -15,7 +15,6 @@ import { TreeReader } from './read/tree-reader.ts';
 import { rootOf, walkFolder } from './read/walk.ts';
 import type { Run } from './run.ts';
 import { CopyWriter, type RepositoryAccess, type TargetOutcome } from './target/copy-writer.ts';
-import { publishManifest, type SignedManifest } from './target/publish.ts';
 import type { Target } from './target/target.ts';
 import { mapAhead } from './threads/pool.ts';
 
@@ -24,7 +23,6 @@ export interface ReplicateRequest extends RepositoryAccess {
   /** In the order to try them. */
   readonly sources: readonly CopyReader[];
   readonly destination: Target;
-  readonly manifest: SignedManifest;
   readonly snapshot: Snapshot;
 }
 
@@ -35,15 +33,11 @@ const DESTINATION = 1;
 const PACKS_AHEAD = 2;
 
 /**
- * Gives the destination what it lacks of a restore point, and then the manifest. Blocks move sealed, so no
- * key that reads content is needed.
+ * Gives the destination the chunks that it lacks of a restore point, after which its manifest may be
+ * published there. Blocks move sealed, so no key that reads content is needed.
  */
-export async function replicate(request: ReplicateRequest, run: Run): Promise<TargetOutcome> {
-  const outcome = await new Replication(request, run).copyChunks();
-
-  run.meter.stage = 'publishing';
-  const unchecked = await publishManifest(request.destination, request.manifest);
-  return { ...outcome, unchecked: outcome.unchecked + unchecked };
+export function replicate(request: ReplicateRequest, run: Run): Promise<TargetOutcome> {
+  return new Replication(request, run).copyChunks();
 }
 
 class Replication {

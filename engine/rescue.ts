@@ -1,8 +1,10 @@
 import { HoldfastError, hasCode } from '../domain/errors.ts';
 import type { IfExists } from '../domain/job.ts';
+import { locationOf, type StorageConfig } from '../domain/target.ts';
 import { sha256Hex } from './crypto/hash.ts';
 import { type Keyring, metadataKeysOf } from './crypto/keyring.ts';
 import { unwrapWith } from './crypto/pack-key.ts';
+import { parseRecoveryKey } from './crypto/recovery-key.ts';
 import { corrupt } from './format/corrupt.ts';
 import { openKeySlot } from './format/key-slot.ts';
 import { isNamedByHash, keySlotFolder, manifestFolder, nameIn, ULID_PATTERN } from './format/layout.ts';
@@ -10,8 +12,10 @@ import { MAX_OBJECT } from './format/limits.ts';
 import { type Manifest, openManifest } from './format/manifest.ts';
 import { CopyReader } from './read/copy-reader.ts';
 import { restore } from './restore/restore.ts';
-import type { StoredObject } from './storage/storage.ts';
-import type { Target } from './target/target.ts';
+import { newMeter, type Run } from './run.ts';
+import { openStorage } from './storage/open-storage.ts';
+import type { Storage, StoredObject } from './storage/storage.ts';
+import { Target, type TargetOptions } from './target/target.ts';
 import { mapAhead } from './threads/pool.ts';
 
 export interface FoundPoint {
@@ -36,15 +40,39 @@ export interface RescueRestore {
 
 const READS_AHEAD = 8;
 
+/** There is no workflow to try again, so each call waits out an outage itself. */
+const PATIENCE_MS = 60_000;
+
+export async function openRescue(
+  location: StorageConfig,
+  keyText: string,
+  run: Omit<Run, 'meter'>,
+): Promise<Rescue> {
+  const recoveryKey = parseRecoveryKey(keyText);
+  const storage = await openStorage(location);
+  return new Rescue({ name: locationOf(location), storage, patienceMs: PATIENCE_MS }, recoveryKey, {
+    ...run,
+    meter: newMeter(),
+  });
+}
+
 /** Finds and restores points with nothing but a target and the recovery key. It never writes to the target. */
 export class Rescue {
+  readonly run: Run;
+  readonly #storage: Storage;
   readonly #target: Target;
   readonly #recoveryKey: Buffer;
   readonly #failures: { readonly key: string; readonly error: HoldfastError }[] = [];
 
-  constructor(target: Target, recoveryKey: Buffer) {
-    this.#target = target;
+  constructor(target: TargetOptions, recoveryKey: Buffer, run: Run) {
+    this.run = run;
+    this.#storage = target.storage;
+    this.#target = new Target(target, run);
     this.#recoveryKey = recoveryKey;
+  }
+
+  [Symbol.dispose](): void {
+    this.#storage.close();
   }
 
   async list(): Promise<Findings> {
@@ -74,10 +102,7 @@ export class Rescue {
     const { keyring, manifest } = point;
     const copies = [new CopyReader(this.#target, metadataKeysOf(keyring))];
     const unwrap = unwrapWith(keyring);
-    return restore(
-      { ...request, copies, unwrap, snapshot: manifest.snapshot, tag: pointId },
-      this.#target.run,
-    );
+    return restore({ ...request, copies, unwrap, snapshot: manifest.snapshot, tag: pointId }, this.run);
   }
 
   async #points(isWanted: (id: string) => boolean): Promise<FoundPoint[]> {

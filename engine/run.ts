@@ -11,6 +11,8 @@ export interface Meter {
   totalBytes?: number;
   bytesRead: number;
   bytesStored: number;
+  /** Packs stored and checked. They outlast a failed attempt, so the next need not send them. */
+  packsStored: number;
 }
 
 /** What every piece of engine work gets from whoever runs it. */
@@ -21,5 +23,5 @@ export interface Run {
 }
 
 export function newMeter(): Meter {
-  return { stage: 'starting', files: 0, bytes: 0, bytesRead: 0, bytesStored: 0 };
+  return { stage: 'starting', files: 0, bytes: 0, bytesRead: 0, bytesStored: 0, packsStored: 0 };
 }

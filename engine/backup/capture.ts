@@ -1,8 +1,8 @@
 import { MessageChannel } from 'node:worker_threads';
 import type { Compression, FilesSource } from '../../domain/policy.ts';
+import type { Snapshot } from '../../domain/snapshot.ts';
 import type { BackupKeys } from '../crypto/keyring.ts';
 import { perKind } from '../format/layout.ts';
-import type { Snapshot } from '../format/manifest.ts';
 import { Holdings } from '../index/holdings.ts';
 import { CopyReader } from '../read/copy-reader.ts';
 import { treeBlocksOf } from '../read/tree-blocks.ts';
@@ -26,6 +26,8 @@ export interface CaptureRequest {
   readonly targets: readonly TargetOptions[];
   /** Hears how each target fared, also when the backup fails. */
   readonly onOutcomes: (outcomes: TargetOutcome[]) => void;
+  /** Is shown each reader of the parent's trees, which may come upon damage. */
+  readonly onCopy?: (copy: CopyReader) => void;
 }
 
 /** Reads the source once and stores what each target lacks. It publishes nothing. */
@@ -53,7 +55,7 @@ async function captureWith(
   const local: MainApi = {
     upload: ({ pack, targets }) => fanOut.upload(pack, targets).catch((error: unknown) => crew.fail(error)),
     treeBlock: (id) => {
-      treeBlock ??= parentTreeBlocks(crew, fanOut, keys, holdings.tree);
+      treeBlock ??= parentTreeBlocks(crew, fanOut, request, holdings.tree);
       return treeBlock(id);
     },
     progress: (progress) => Object.assign(run.meter, progress),
@@ -95,10 +97,16 @@ async function captureWith(
 }
 
 /** A tree block found damaged no longer counts as held, so this very backup stores its chunks again. */
-function parentTreeBlocks(crew: Crew, fanOut: FanOut, keys: BackupKeys, trees: Holdings): FetchTreeBlock {
+function parentTreeBlocks(
+  crew: Crew,
+  fanOut: FanOut,
+  { keys, onCopy }: CaptureRequest,
+  trees: Holdings,
+): FetchTreeBlock {
   const bits = new Map(
     fanOut.working.map(({ target, bit }) => [new CopyReader(target.briefly(), keys), bit]),
   );
+  for (const copy of bits.keys()) onCopy?.(copy);
   return treeBlocksOf([...bits.keys()], (copy, { chunks }) => {
     // A thread that was ended may have died holding the lock.
     crew.signal.throwIfAborted();

@@ -3,11 +3,11 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { LogLevel } from '../../domain/job.ts';
 import type { Compression, FilesSource } from '../../domain/policy.ts';
+import type { Snapshot } from '../../domain/snapshot.ts';
 import type { ChunkId } from '../crypto/hash.ts';
 import type { BackupKeys } from '../crypto/keyring.ts';
 import type { Xattr } from '../format/entry.ts';
 import type { PackKind } from '../format/layout.ts';
-import type { Snapshot } from '../format/manifest.ts';
 import type { Pack } from '../format/pack.ts';
 import type { HoldingsMemory, TargetSet } from '../index/holdings.ts';
 import type { TreeBlock } from '../read/tree-reader.ts';

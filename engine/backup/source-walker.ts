@@ -1,8 +1,8 @@
 import { accessSync, type BigIntStats, constants, opendirSync, realpathSync, statSync } from 'node:fs';
 import { HoldfastError } from '../../domain/errors.ts';
 import type { FilesSource } from '../../domain/policy.ts';
+import type { Snapshot } from '../../domain/snapshot.ts';
 import type { Xattr } from '../format/entry.ts';
-import type { Snapshot } from '../format/manifest.ts';
 import { type Selection, selectionOf } from '../selection.ts';
 import { type BytePath, display, toNative } from '../system/byte-path.ts';
 import { Exclusions } from './exclusions.ts';

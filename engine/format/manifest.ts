@@ -1,7 +1,8 @@
 import { createPublicKey, sign, verify } from 'node:crypto';
 import { z } from 'zod';
-import { Count, Id, Timestamp } from '../../domain/fields.ts';
+import { Id, Timestamp } from '../../domain/fields.ts';
 import { BackupType, Cipher } from '../../domain/policy.ts';
+import { Snapshot } from '../../domain/snapshot.ts';
 import { privateKeyFrom } from '../crypto/curves.ts';
 import { type Keyring, metadataKeysOf } from '../crypto/keyring.ts';
 import { asBuffer } from './binary.ts';
@@ -9,17 +10,6 @@ import { corrupt } from './corrupt.ts';
 import { openEnvelope, sealEnvelope } from './envelope.ts';
 import { parseJson, parseVersioned } from './json.ts';
 import { FORMAT_VERSION } from './limits.ts';
-
-const Sizes = z.object({ files: Count, folders: Count, bytes: Count, unreadable: Count });
-
-/** What a host found and stored. The server makes a manifest of it. */
-const Snapshot = z.object({
-  /** The content of the folder `/`, in base64. */
-  root: z.base64(),
-  paths: z.array(z.object({ path: z.string(), files: Count })),
-  sizes: Sizes,
-});
-export type Snapshot = z.infer<typeof Snapshot>;
 
 const Names = z.object({ organization: z.string(), policy: z.string(), host: z.string() });
 
@@ -38,7 +28,7 @@ const Clear = z.object({
   format: z.literal(FORMAT_VERSION),
   repository: Id,
   ...Facts.shape,
-  sizes: Sizes,
+  sizes: Snapshot.shape.sizes,
   cipher: Cipher,
   keyGeneration: z.number().int().positive(),
   sealed: z.base64(),

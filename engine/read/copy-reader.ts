@@ -12,6 +12,8 @@ export class CopyReader {
   readonly target: Target;
   readonly keys: MetadataKeys;
   readonly damagedPacks = new Set<string>();
+  /** Suspect packs that turned out to be whole. */
+  readonly clearedPacks = new Set<string>();
   readonly surveys: Survey[] = [];
   readonly #indexes = new Map<PackKind, Promise<ChunkIndex>>();
   #failure: HoldfastError | undefined;

@@ -1,9 +1,9 @@
 import { hasCode } from '../../domain/errors.ts';
+import type { Snapshot } from '../../domain/snapshot.ts';
 import type { ChunkId } from '../crypto/hash.ts';
 import type { ChunkRef } from '../format/block.ts';
 import { type Content, decodeContent } from '../format/content.ts';
 import { type Entry, isFile, isFolder } from '../format/entry.ts';
-import type { Snapshot } from '../format/manifest.ts';
 import { type BytePath, joinPath } from '../system/byte-path.ts';
 import type { TreeReader } from './tree-reader.ts';
 

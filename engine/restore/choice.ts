@@ -1,8 +1,8 @@
 import { count } from '../../domain/count.ts';
 import { HoldfastError } from '../../domain/errors.ts';
+import type { Snapshot } from '../../domain/snapshot.ts';
 import type { Content } from '../format/content.ts';
 import { type Entry, isFolder } from '../format/entry.ts';
-import type { Snapshot } from '../format/manifest.ts';
 import type { TreeReader } from '../read/tree-reader.ts';
 import { rootOf } from '../read/walk.ts';
 import { normalisePath, type Selection, selectionOf } from '../selection.ts';

@@ -1,7 +1,7 @@
 import type { IfExists } from '../../domain/job.ts';
+import type { Snapshot } from '../../domain/snapshot.ts';
 import type { UnwrapKeys } from '../crypto/pack-key.ts';
 import { isFolder } from '../format/entry.ts';
-import type { Snapshot } from '../format/manifest.ts';
 import type { CopyReader } from '../read/copy-reader.ts';
 import { treeBlocksOf } from '../read/tree-blocks.ts';
 import { TreeReader } from '../read/tree-reader.ts';

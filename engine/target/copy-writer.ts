@@ -70,6 +70,7 @@ export class CopyWriter {
 
   async putPack({ kind, hash, bytes, table }: Pack): Promise<void> {
     await this.#uploader.put(packKey(this.#repository.keys.repositoryId, kind, hash), bytes, hash);
+    this.target.run.meter.packsStored++;
     await this.#index(kind, { hash, size: bytes.length, table });
   }
 

@@ -54,6 +54,13 @@ export async function initialiseTarget(target: Target): Promise<PreparedTarget> 
   };
 }
 
+/** For a target that is in use: its marker must be there already. */
+export async function inspectTarget(target: Target): Promise<PreparedTarget> {
+  const markerId = await requireMarker(target);
+  await probe(target);
+  return { markerId, warnings: [] };
+}
+
 async function probe(target: Target): Promise<void> {
   const key = `probe-${ulid()}`;
   const sent = randomBytes(PROBE_BYTES);

@@ -18,8 +18,6 @@ interface Task {
 
 /** Decodes blocks of one copy on worker threads, and hashes every chunk in them. */
 export class BlockChecker {
-  /** Suspect packs that turned out to be whole. */
-  readonly clearedPacks = new Set<string>();
   readonly #crew: Crew;
   readonly #copy: CopyReader;
   readonly #unwrap: UnwrapKeys;
@@ -60,7 +58,7 @@ export class BlockChecker {
     if (packHash !== pack.hash)
       copy.reportDamage(kind, pack, `The pack is damaged: its SHA-256 is ${packHash}.`);
     for (const { problem } of damaged) copy.reportDamage(kind, pack, problem);
-    if (pack.state === 'suspect' && !copy.damagedPacks.has(pack.hash)) this.clearedPacks.add(pack.hash);
+    if (pack.state === 'suspect' && !copy.damagedPacks.has(pack.hash)) copy.clearedPacks.add(pack.hash);
 
     if (kind === 'data') copy.target.run.meter.bytes += totalLength(blocks.flatMap(({ chunks }) => chunks));
     return damaged.map(({ block }) => block);

@@ -1,12 +1,12 @@
 import { count } from '../../domain/count.ts';
 import { HoldfastError } from '../../domain/errors.ts';
 import type { VerifyDepth } from '../../domain/job.ts';
+import type { Snapshot } from '../../domain/snapshot.ts';
 import type { ChunkId } from '../crypto/hash.ts';
 import type { UnwrapKeys } from '../crypto/pack-key.ts';
 import type { Content } from '../format/content.ts';
 import { isFile } from '../format/entry.ts';
 import { PACK_KINDS, type PackKind, perKind } from '../format/layout.ts';
-import type { Snapshot } from '../format/manifest.ts';
 import type { ChunkIndex, ChunkPlace } from '../index/chunk-index.ts';
 import { PathLog } from '../path-log.ts';
 import type { CopyReader } from '../read/copy-reader.ts';
@@ -29,8 +29,6 @@ export interface VerifyRequest {
   readonly unwrap: UnwrapKeys;
   readonly depth: VerifyDepth;
   readonly sampleFiles: number;
-  /** Hears of suspect packs that are whole after all, whatever the verdict. */
-  readonly onCleared?: (packs: string[]) => void;
 }
 
 const MAX_FAULT_LINES = 100;
@@ -109,7 +107,7 @@ class PointCheck {
   }
 
   async checkBlocks(): Promise<void> {
-    const { copy, unwrap, depth, onCleared } = this.#request;
+    const { copy, unwrap, depth } = this.#request;
     await using crew = new Crew(this.#run.signal);
     const checker = new BlockChecker(crew, copy, unwrap);
 
@@ -117,7 +115,6 @@ class PointCheck {
       this.#damaged[kind] = await checker.check(kind, this.#toCheck[kind], depth === 'full');
       this.hasGaps ||= this.#damaged[kind].size > 0;
     }
-    onCleared?.([...checker.clearedPacks]);
   }
 
   /** Logs each path that this copy cannot give back, and returns how many there are. */
