@@ -1,0 +1,123 @@
+import { Context } from '@temporalio/activity';
+import { HoldfastError, isRetryable } from '../../domain/errors.ts';
+import type { TargetCheckResult } from '../../domain/workflows.ts';
+import { type CaptureRequest, capture } from '../../engine/backup/capture.ts';
+import type { UnwrapKeys } from '../../engine/crypto/pack-key.ts';
+import { replicate } from '../../engine/replicate.ts';
+import { restore } from '../../engine/restore/restore.ts';
+import { newMeter } from '../../engine/run.ts';
+import { initialiseTarget, inspectTarget } from '../../engine/target/marker.ts';
+import { publishManifest } from '../../engine/target/publish.ts';
+import { verify } from '../../engine/verify/verify.ts';
+import type { CopyOrders } from '../control-plane.ts';
+import { toFailure } from '../guard.ts';
+import type { NodeActivities, Published } from '../types.ts';
+import { type NodeDependencies, runActivity, type Step } from './run-activity.ts';
+import { Workbench } from './workbench.ts';
+
+export function createNodeActivities(node: NodeDependencies): NodeActivities {
+  const { control } = node;
+  const unwrapFor =
+    (jobId: string): UnwrapKeys =>
+    (keys) =>
+      control.unwrapKeys({ jobId, keys });
+
+  return {
+    capture: (attempt) => runActivity(node, attempt, (step) => captureSource(node, attempt.jobId, step)),
+
+    publish: ({ jobId, targetId }) =>
+      runActivity(node, { jobId }, async (step) =>
+        writeCopy(jobId, await control.publishOrders({ jobId, targetId }), step),
+      ),
+
+    replicateCopy: (attempt) =>
+      runActivity(node, attempt, async (step) =>
+        writeCopy(attempt.jobId, await control.replicateOrders(attempt.jobId), step),
+      ),
+
+    verifyCopy: (attempt) =>
+      runActivity(node, attempt, async ({ bench, note }) => {
+        const orders = await control.verifyOrders(attempt.jobId);
+        const copy = await bench.copy(orders.target, orders.keys);
+        note({ warnings: await verify({ ...orders, copy, unwrap: unwrapFor(attempt.jobId) }, bench.run) });
+      }),
+
+    restoreFiles: (attempt) =>
+      runActivity(node, attempt, async ({ bench, note, deliver }) => {
+        const orders = await control.restoreOrders(attempt.jobId);
+        const request = {
+          ...orders,
+          copies: await bench.copies(orders.sources, orders.keys),
+          unwrap: unwrapFor(attempt.jobId),
+          tag: attempt.jobId,
+          onFirstWrite: (restoreBeganAt: number) => deliver({ restoreBeganAt }),
+        };
+        note({ warnings: await restore(request, bench.run) });
+      }),
+
+    probeTarget: (checkId) =>
+      probeTarget(node, checkId).catch((error: unknown) =>
+        Promise.reject(toFailure(error, node.observer.unforeseen)),
+      ),
+  };
+}
+
+async function captureSource(node: NodeDependencies, jobId: string, { bench, note }: Step): Promise<void> {
+  using _running = node.observer.backupRunning();
+  const orders = await node.control.backupOrders(jobId);
+
+  // Each call waits out an outage where it stands, so the source is read once and other targets lose nothing.
+  const patienceMs = orders.outageSeconds * 1000;
+  const targets = await Promise.all(orders.targets.map((target) => bench.options(target, patienceMs)));
+  const request: CaptureRequest = {
+    ...orders,
+    jobId,
+    targets,
+    leaveOut: [node.dataDir, ...orders.targetFolders],
+    onOutcomes: (outcomes) => note({ outcomes, usage: outcomes }),
+    onCopy: (copy) => bench.watch(copy),
+  };
+
+  try {
+    note(await capture(request, bench.run));
+  } catch (error) {
+    const hasBeenWaitedFor = isRetryable(error) && error.code !== 'source_unavailable';
+    throw hasBeenWaitedFor ? new HoldfastError(error.code, error.message, { hint: error.hint }) : error;
+  }
+}
+
+/** Gives the destination whatever it lacks, and the manifest last. */
+async function writeCopy(jobId: string, orders: CopyOrders, { bench, note }: Step): Promise<Published> {
+  const { manifest, targetId } = orders;
+  const { run } = bench;
+  const destination = await bench.target(orders.destination);
+  let unchecked = 0;
+
+  if (orders.sources.length > 0) {
+    const sources = await bench.copies(orders.sources, orders.keys);
+    const outcome = await replicate({ ...orders, jobId, sources, destination }, run);
+    note({ usage: [outcome] });
+    unchecked = outcome.unchecked;
+  }
+
+  run.meter.stage = 'publishing';
+  unchecked += await publishManifest(destination, manifest);
+  return {
+    pointId: manifest.pointId,
+    targetId,
+    target: destination.name,
+    bytesStored: run.meter.bytesStored,
+    unchecked,
+  };
+}
+
+async function probeTarget({ control }: NodeDependencies, checkId: string): Promise<TargetCheckResult> {
+  const orders = await control.checkOrders(checkId);
+  using bench = new Workbench({
+    signal: Context.current().cancellationSignal,
+    log: () => undefined,
+    meter: newMeter(),
+  });
+  const target = await bench.target(orders.target);
+  return orders.initialise ? initialiseTarget(target) : inspectTarget(target);
+}
