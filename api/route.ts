@@ -1,0 +1,93 @@
+import type { z } from 'zod';
+import type { Catalog } from '../db/catalog.ts';
+import { HoldfastError } from '../domain/errors.ts';
+import { formatPath, parseWith } from '../domain/issues.ts';
+import type { Orchestrator } from './temporal/orchestrator.ts';
+
+export interface Services {
+  readonly catalog: Catalog;
+  readonly orchestrator: Orchestrator;
+  readonly about: {
+    readonly version: string;
+    readonly installationId: string;
+    readonly temporalUiUrl: string | null;
+  };
+}
+
+export interface Context extends Services {
+  readonly organization: string;
+}
+
+export interface RawRequest {
+  readonly params: unknown;
+  readonly query: unknown;
+  readonly body: unknown;
+}
+
+interface Description {
+  readonly method: 'get' | 'post';
+  /** Below /api/v1, with parameters as in OpenAPI: /jobs/{id}. */
+  readonly path: string;
+  readonly operationId: string;
+  readonly summary: string;
+  readonly status?: 202;
+}
+
+/** One definition gives a route's validation, its handler's types and its part of the OpenAPI document. */
+interface Definition<Params, Query, Body, Reply> extends Description {
+  readonly params?: z.ZodType<Params>;
+  readonly query?: z.ZodType<Query>;
+  readonly body?: z.ZodType<Body>;
+  readonly reply: z.ZodType<Reply>;
+  handle(request: { params: Params; query: Query; body: Body }, context: Context): Promise<Reply>;
+}
+
+export interface Route extends Omit<Definition<unknown, unknown, unknown, unknown>, 'handle'> {
+  run(request: RawRequest, context: Context): Promise<unknown>;
+}
+
+export function route<Params, Query, Body, Reply>(definition: Definition<Params, Query, Body, Reply>): Route {
+  return {
+    ...definition,
+    async run(raw, context) {
+      const request = {
+        params: parseParams(definition.params, raw.params),
+        query: parsePart(definition.query, raw.query, 'query'),
+        body: parsePart(definition.body, raw.body ?? {}, 'body'),
+      };
+      // Parsing the reply drops whatever its schema does not name, so no secret can ride along.
+      return definition.reply.parse(await definition.handle(request, context));
+    },
+  };
+}
+
+/** What is not a well-formed name or ID names nothing. */
+function parseParams<Params>(schema: z.ZodType<Params> | undefined, params: unknown): Params {
+  if (!schema) return undefined as Params;
+  const parsed = parseWith(schema, params);
+  if (parsed.ok) return parsed.value;
+
+  const [issue] = parsed.issues;
+  throw new HoldfastError(
+    'not_found',
+    `There is no such thing: its ${issue?.path.join('.')} ${issue?.message}.`,
+    {
+      hint: 'Take the name or ID from a list.',
+    },
+  );
+}
+
+function parsePart<Value>(schema: z.ZodType<Value> | undefined, value: unknown, part: string): Value {
+  if (!schema) return undefined as Value;
+  const parsed = parseWith(schema, value);
+  if (parsed.ok) return parsed.value;
+
+  const { issues } = parsed;
+  const mistakes = issues
+    .slice(0, 5)
+    .map(({ path, message }) => `${formatPath(path) || `the ${part}`}: ${message}`);
+  throw new HoldfastError('invalid_request', `The ${part} is not valid. ${mistakes.join('; ')}.`, {
+    hint: 'GET /api/v1/openapi.json describes every request.',
+    issues: issues.slice(0, 100),
+  });
+}
