@@ -1,7 +1,7 @@
 import { join, relative } from 'node:path';
 import type { Command } from 'commander';
+import { PACKAGE_ROOT } from '../workers/package-info.ts';
 import { givenDataDir } from './data-dir.ts';
-import { PACKAGE_ROOT } from './package-info.ts';
 
 /** Makes a line that the reader can paste into a shell. */
 export type CommandLine = (...args: readonly string[]) => string;

@@ -1,4 +1,5 @@
 import { Command, CommanderError } from 'commander';
+import { packageVersion } from '../workers/package-info.ts';
 import { addApplyCommands } from './commands/apply.ts';
 import { addBackupCommand } from './commands/backup.ts';
 import { addJobCommands } from './commands/jobs.ts';
@@ -11,7 +12,6 @@ import { addServeCommands } from './commands/serve.ts';
 import { addStatusCommand } from './commands/status.ts';
 import { addTargetCommands } from './commands/targets.ts';
 import { notice, printResult } from './output.ts';
-import { packageVersion } from './package-info.ts';
 import { asPath, usageError } from './usage.ts';
 
 /** In the order of the help. */

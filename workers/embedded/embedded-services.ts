@@ -11,6 +11,8 @@ export interface EmbeddedOptions {
   /** Exists, with mode 0700. The caller holds the only lock on it: servers found running on it are killed. */
   readonly dataDir: string;
   readonly log: Logger;
+  /** Leaves out the one that the user runs elsewhere. */
+  readonly without?: 'postgres' | 'temporal';
   /** Whether to serve Temporal's web UI. */
   readonly ui: boolean;
   /** The names of Keyword attributes. */
@@ -20,8 +22,8 @@ export interface EmbeddedOptions {
 }
 
 export interface EmbeddedServices {
-  readonly databaseUrl: string;
-  readonly temporalAddress: string;
+  readonly databaseUrl: string | undefined;
+  readonly temporalAddress: string | undefined;
   readonly temporalUiUrl: string | undefined;
   /** Resolves when no child is left. Safe to call again. */
   stop(): Promise<void>;
@@ -34,9 +36,9 @@ export async function startEmbeddedServices(options: EmbeddedOptions): Promise<E
     let stopped: Promise<void> | undefined;
 
     return {
-      databaseUrl: postgres.url,
-      temporalAddress: temporal.address,
-      temporalUiUrl: temporal.uiUrl,
+      databaseUrl: postgres?.url,
+      temporalAddress: temporal?.address,
+      temporalUiUrl: temporal?.uiUrl,
       stop: () => (stopped ??= stopAll([postgres, temporal])),
     };
   } catch (error) {
@@ -60,23 +62,26 @@ async function installationOf({ dataDir, log }: EmbeddedOptions): Promise<Instal
 async function startBoth(
   installation: Installation,
   options: EmbeddedOptions,
-): Promise<[RunningPostgres, RunningTemporal]> {
+): Promise<[RunningPostgres | undefined, RunningTemporal | undefined]> {
   const failed = new AbortController();
   const signal = AbortSignal.any([options.signal, failed.signal]);
   signal.throwIfAborted();
 
-  const starts = [startPostgres(installation, signal), startTemporal(installation, options, signal)] as const;
+  const starts = [
+    options.without === 'postgres' ? undefined : startPostgres(installation, signal),
+    options.without === 'temporal' ? undefined : startTemporal(installation, options, signal),
+  ] as const;
   try {
     const servers = await Promise.all(starts);
     signal.throwIfAborted();
     return servers;
   } catch (error) {
     failed.abort();
-    await Promise.allSettled(starts.map(async (start) => (await start).stop()));
+    await Promise.allSettled(starts.map(async (start) => (await start)?.stop()));
     throw error;
   }
 }
 
-async function stopAll(servers: readonly RunningServer[]): Promise<void> {
-  await Promise.all(servers.map((server) => server.stop()));
+async function stopAll(servers: readonly (RunningServer | undefined)[]): Promise<void> {
+  await Promise.all(servers.map((server) => server?.stop()));
 }
