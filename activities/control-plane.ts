@@ -1,3 +1,4 @@
+import type { ErrorInfo } from '../domain/errors.ts';
 import type { IfExists, JobProgress, JobStats, LogLine, VerifyDepth } from '../domain/job.ts';
 import type { Compression, Source } from '../domain/policy.ts';
 import type { Snapshot } from '../domain/snapshot.ts';
@@ -39,6 +40,8 @@ export interface PointOrders {
 export interface CopyOrders extends PointOrders {
   readonly targetId: string;
   readonly destination: TargetAccess;
+  /** The marker that the destination must have. */
+  readonly markerId: string;
   /** Where to get what the destination lacks. None, if a backup has just stored everything there. */
   readonly sources: readonly TargetAccess[];
 }
@@ -77,6 +80,8 @@ export interface Report {
   readonly packs?: readonly PackFindings[];
   readonly snapshot?: Snapshot;
   readonly restoreBeganAt?: number;
+  /** Why the attempt failed, in full. */
+  readonly error?: ErrorInfo;
 }
 
 /**

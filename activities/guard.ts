@@ -1,6 +1,6 @@
 import { ApplicationFailure } from '@temporalio/common';
 import { HoldfastError, toErrorInfo } from '../domain/errors.ts';
-import { failureOptionsOf, type Headway } from '../domain/failure.ts';
+import { failureOptionsOf } from '../domain/failure.ts';
 
 type Calls<Api> = { [Name in keyof Api]: (argument: never) => Promise<unknown> };
 
@@ -14,11 +14,7 @@ export function translating<Api extends Calls<Api>>(api: Api, translate: (error:
 }
 
 /** Only the code, message and hint enter the history. The rest of an unforeseen error goes to `onUnforeseen`. */
-export function toFailure(
-  error: unknown,
-  onUnforeseen: (error: unknown) => void,
-  headway?: Headway,
-): ApplicationFailure {
+export function toFailure(error: unknown, onUnforeseen: (error: unknown) => void): ApplicationFailure {
   if (!(error instanceof HoldfastError)) onUnforeseen(error);
-  return ApplicationFailure.create(failureOptionsOf(toErrorInfo(error), headway));
+  return ApplicationFailure.create(failureOptionsOf(toErrorInfo(error)));
 }

@@ -54,5 +54,5 @@ async function recordVerdict(db: Db, job: JobRow, error: ErrorInfo | null): Prom
   if (restorePointId === null || targetId === null) return;
 
   const verdict = error === null ? 'passed' : error.code === 'restore_corrupt' ? 'failed' : 'partial';
-  await setVerification(db, { restorePointId, targetId }, verdict, job.request.depth ?? null);
+  await setVerification(db, { restorePointId, targetId }, verdict, job);
 }

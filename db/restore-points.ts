@@ -1,6 +1,5 @@
 import { type Insertable, type Selectable, type SelectQueryBuilder, sql } from 'kysely';
 import { HoldfastError } from '../domain/errors.ts';
-import type { VerifyDepth } from '../domain/job.ts';
 import type { Page } from '../domain/page.ts';
 import {
   type Copy,
@@ -8,7 +7,7 @@ import {
   type RestorePointQuery,
   type VerificationStatus,
 } from '../domain/restore-point.ts';
-import type { JobSubject } from './jobs.ts';
+import type { JobRow, JobSubject } from './jobs.ts';
 import type { Db, Tables } from './schema.ts';
 import type { TargetRow } from './targets.ts';
 import { toPage } from './values.ts';
@@ -159,18 +158,25 @@ export function targetsHolding(db: Db, restorePointId: string): Promise<TargetRo
     .execute();
 }
 
+/** `finder` is the job that came to this verdict. */
 export async function setVerification(
   db: Db,
   copy: CopyKey,
   verification: VerificationStatus,
-  verifiedDepth: VerifyDepth | null,
+  finder: Pick<JobRow, 'request' | 'startedAt'>,
 ): Promise<void> {
   let update = db
     .updateTable('copies')
-    .set({ verification, verifiedDepth, verifiedAt: new Date() })
+    .set({ verification, verifiedDepth: finder.request.depth ?? null, verifiedAt: new Date() })
     .where(({ and }) => and({ ...copy }));
   // A check that did not finish says nothing against damage that was seen.
   if (verification === 'partial') update = update.where('verification', '!=', 'failed');
+  // Nor does one that began before the damage was seen, and so did not know where to look.
+  if (verification === 'passed') {
+    update = update.where((where) =>
+      where('verification', '!=', 'failed').or('verifiedAt', '<', finder.startedAt),
+    );
+  }
   await update.execute();
 }
 

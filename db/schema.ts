@@ -36,12 +36,16 @@ export interface JobState {
     readonly repositoryId: string;
     readonly parentId: string | null;
     readonly targetIds: readonly string[];
+    /** By target ID: which disk or bucket each was. */
+    readonly markerIds: Readonly<Record<string, string>>;
     readonly policy: PolicyConfig;
   };
   readonly captured?: { readonly attempt: number; readonly snapshot: Snapshot };
   /** The copies are recorded, so a repeat of that step must add nothing. */
   readonly recorded?: true;
   readonly restoreBeganAt?: number;
+  /** Why the last attempt failed, in words that may name a file. */
+  readonly error?: ErrorInfo;
 }
 
 export interface Tables {

@@ -1,4 +1,4 @@
-import { ActivityFailure, ApplicationFailure, TimeoutFailure } from '@temporalio/workflow';
+import { ActivityFailure, ApplicationFailure, isCancellation, TimeoutFailure } from '@temporalio/workflow';
 import { type ErrorInfo, messageOf } from '../domain/errors.ts';
 import { failureOptionsOf, type Headway, readFailure } from '../domain/failure.ts';
 
@@ -16,6 +16,10 @@ export function setbackOf(failure: unknown): Setback {
   if (ours) {
     const { headway, ...error } = ours;
     return { error, headway };
+  }
+  if (isCancellation(failure)) {
+    const error: ErrorInfo = { code: 'job_cancelled', message: 'The job was cancelled.', retryable: false };
+    return { error, headway: undefined };
   }
   if (!(failure instanceof ActivityFailure)) {
     return { error: { code: 'internal', message: messageOf(failure), retryable: false }, headway: undefined };

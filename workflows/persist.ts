@@ -27,8 +27,10 @@ export async function persist<Result>(
       const { error, headway = { bytes: 0, stored: false } } = setbackOf(failure);
 
       if (headway.stored || headway.bytes > furthest) [pause, waited] = [FIRST_PAUSE_SECONDS, 0];
-      // Time lost to a dead worker was no wait for the outage to end, but that of a stalled target was.
-      else if (error.code !== 'job_lost' && attempt > 1) waited += (Date.now() - began) / 1000;
+      // Time lost to a stalled target was a wait for the outage to end. Time lost to a dead worker was not,
+      // and neither was time spent on going over old ground.
+      else if (error.code !== 'job_lost' && headway.bytes === 0 && attempt > 1)
+        waited += (Date.now() - began) / 1000;
       furthest = Math.max(furthest, headway.bytes);
       if (!error.retryable || waited >= job.outageSeconds) throw failWith(error);
 

@@ -3,17 +3,15 @@ import { HoldfastError, isRetryable } from '../../domain/errors.ts';
 import type { TargetCheckResult } from '../../domain/workflows.ts';
 import { type CaptureRequest, capture } from '../../engine/backup/capture.ts';
 import type { UnwrapKeys } from '../../engine/crypto/pack-key.ts';
-import { replicate } from '../../engine/replicate.ts';
 import { restore } from '../../engine/restore/restore.ts';
 import { newMeter } from '../../engine/run.ts';
 import { initialiseTarget, inspectTarget } from '../../engine/target/marker.ts';
-import { publishManifest } from '../../engine/target/publish.ts';
 import { verify } from '../../engine/verify/verify.ts';
-import type { CopyOrders } from '../control-plane.ts';
 import { toFailure } from '../guard.ts';
-import type { NodeActivities, Published } from '../types.ts';
+import type { NodeActivities } from '../types.ts';
 import { type NodeDependencies, runActivity, type Step } from './run-activity.ts';
 import { Workbench } from './workbench.ts';
+import { publishCopy, writeCopy } from './write-copy.ts';
 
 export function createNodeActivities(node: NodeDependencies): NodeActivities {
   const { control } = node;
@@ -27,7 +25,7 @@ export function createNodeActivities(node: NodeDependencies): NodeActivities {
 
     publish: ({ jobId, targetId }) =>
       runActivity(node, { jobId }, async (step) =>
-        writeCopy(jobId, await control.publishOrders({ jobId, targetId }), step),
+        publishCopy(jobId, await control.publishOrders({ jobId, targetId }), step),
       ),
 
     replicateCopy: (attempt) =>
@@ -84,31 +82,6 @@ async function captureSource(node: NodeDependencies, jobId: string, { bench, not
     const hasBeenWaitedFor = isRetryable(error) && error.code !== 'source_unavailable';
     throw hasBeenWaitedFor ? new HoldfastError(error.code, error.message, { hint: error.hint }) : error;
   }
-}
-
-/** Gives the destination whatever it lacks, and the manifest last. */
-async function writeCopy(jobId: string, orders: CopyOrders, { bench, note }: Step): Promise<Published> {
-  const { manifest, targetId } = orders;
-  const { run } = bench;
-  const destination = await bench.target(orders.destination);
-  let unchecked = 0;
-
-  if (orders.sources.length > 0) {
-    const sources = await bench.copies(orders.sources, orders.keys);
-    const outcome = await replicate({ ...orders, jobId, sources, destination }, run);
-    note({ usage: [outcome] });
-    unchecked = outcome.unchecked;
-  }
-
-  run.meter.stage = 'publishing';
-  unchecked += await publishManifest(destination, manifest);
-  return {
-    pointId: manifest.pointId,
-    targetId,
-    target: destination.name,
-    bytesStored: run.meter.bytesStored,
-    unchecked,
-  };
 }
 
 async function probeTarget({ control }: NodeDependencies, checkId: string): Promise<TargetCheckResult> {

@@ -1,10 +1,11 @@
-import { Context } from '@temporalio/activity';
-import type { Headway } from '../../domain/failure.ts';
+import { ApplicationFailure, Context } from '@temporalio/activity';
+import { HoldfastError, toErrorInfo } from '../../domain/errors.ts';
+import { failureOptionsOf, type Headway } from '../../domain/failure.ts';
 import { newMeter } from '../../engine/run.ts';
 import { unlessAborted } from '../../engine/threads/pool.ts';
 import type { ControlPlane, Report } from '../control-plane.ts';
-import { toFailure } from '../guard.ts';
 import type { Observer } from '../observer.ts';
+import { withhold } from '../withheld.ts';
 import { type News, Reporter } from './reporter.ts';
 import { Workbench } from './workbench.ts';
 
@@ -35,6 +36,7 @@ export async function runActivity<Result>(
   subject: Pick<Report, 'jobId' | 'attempt'>,
   work: (step: Step) => Promise<Result>,
 ): Promise<Result> {
+  const { jobId, attempt } = subject;
   const context = Context.current();
   const cancelled = context.cancellationSignal;
   const ended = new AbortController();
@@ -53,7 +55,6 @@ export async function runActivity<Result>(
   const step: Step = { bench, deliver, note: (news) => Object.assign(last, news) };
 
   try {
-    const { jobId, attempt } = subject;
     if (attempt !== undefined) reporter.earlier = await control.beginAttempt({ jobId, attempt });
     using _progress = setInterval(() => reporter.sendProgress(), TICK_MS);
 
@@ -62,9 +63,17 @@ export async function runActivity<Result>(
     return result;
   } catch (error) {
     ended.abort(error);
-    await reporter.deliver({ ...last, packs: bench.findings }, ended.signal).catch(() => undefined);
+    const info = toErrorInfo(error);
+    const isDelivered = await deliver({ ...last, packs: bench.findings, error: info }).then(
+      () => true,
+      () => false,
+    );
     cancelled.throwIfAborted();
-    throw toFailure(error, observer.unforeseen, headway());
+
+    if (!isDelivered || !(error instanceof HoldfastError)) observer.unforeseen(error);
+    throw ApplicationFailure.create(
+      failureOptionsOf(attempt === undefined ? info : withhold(info), headway()),
+    );
   }
 }
 

@@ -1,8 +1,7 @@
-import { activityInfo } from '@temporalio/activity';
 import { type Catalog, inTransaction } from '../../db/catalog.ts';
 import { endJob } from '../../db/job-end.ts';
 import { logLine } from '../../db/job-log.ts';
-import { createJob, lockJob, updateJob } from '../../db/jobs.ts';
+import { createJob, jobRow, lockJob, updateJob } from '../../db/jobs.ts';
 import { backupPlans } from '../../db/new-jobs.ts';
 import { explainOutage } from '../../db/outage.ts';
 import { policyRowById } from '../../db/policies.ts';
@@ -12,22 +11,22 @@ import { type JobOutcome, type JobStart, startOf } from '../../domain/workflows.
 import { toFailure, translating } from '../guard.ts';
 import type { Observer } from '../observer.ts';
 import type { CatalogActivities } from '../types.ts';
+import { inFull } from '../withheld.ts';
+import { requireOwnWorkflow } from './job-facts.ts';
 import { recordCopies } from './record-copies.ts';
 import { signJobManifest } from './sign-manifest.ts';
 import { startJob } from './start-job.ts';
 
 export function createCatalogActivities(catalog: Catalog, observer: Observer): CatalogActivities {
   const activities: CatalogActivities = {
-    startJob: (jobId) =>
-      inTransaction(catalog, (within) =>
-        startJob(within, jobId, activityInfo().workflowExecution?.workflowId),
-      ),
+    startJob: (jobId) => inTransaction(catalog, (within) => startJob(within, jobId)),
 
     noteOutage: ({ jobId, error, pauseSeconds }) =>
       inTransaction(catalog, async ({ db }) => {
-        const { progress } = await lockJob(db, jobId);
+        const { progress, state } = await lockJob(db, jobId);
         await updateJob(db, jobId, { progress: json({ ...progress, stage: 'waiting to try again' }) });
-        await logLine(db, jobId, 'warning', `${error.message} Trying again in ${pauseSeconds} s.`);
+        const { message } = inFull(error, state.error);
+        await logLine(db, jobId, 'warning', `${message} Trying again in ${pauseSeconds} s.`);
       }),
 
     signManifest: (attempt) => inTransaction(catalog, (within) => signJobManifest(within, attempt)),
@@ -35,7 +34,13 @@ export function createCatalogActivities(catalog: Catalog, observer: Observer): C
     recordCopies: ({ jobId, publications }) =>
       inTransaction(catalog, (within) => recordCopies(within, jobId, publications)),
 
-    finishJob: ({ jobId, ending }) => finishJob(catalog, observer, jobId, ending),
+    finishJob: async ({ jobId, ending }) => {
+      const job = await jobRow(catalog.db, jobId);
+      // A job is skipped by the launcher that could not start its workflow.
+      if (ending.kind !== 'skipped') requireOwnWorkflow(job);
+      const told = 'error' in ending ? { ...ending, error: inFull(ending.error, job.state.error) } : ending;
+      return finishJob(catalog, observer, jobId, told);
+    },
 
     claimScheduledBackups: ({ policyId, type, dueAt }) =>
       inTransaction(catalog, async ({ db }) => {

@@ -1,3 +1,4 @@
+import { activityInfo } from '@temporalio/activity';
 import type { Catalog } from '../../db/catalog.ts';
 import type { JobRow } from '../../db/jobs.ts';
 import { openRepository } from '../../db/repositories.ts';
@@ -21,6 +22,13 @@ export function outOfTurn(job: JobRow, problem: string): HoldfastError {
 export function requireRunning(job: JobRow): JobRow {
   if (job.status !== 'running') throw outOfTurn(job, `is not running: it is ${job.status}`);
   return job;
+}
+
+/** A workflow that was started by hand with a job's ID must neither run that job a second time nor end it. */
+export function requireOwnWorkflow({ id, kind, workflowId }: JobRow): void {
+  const { workflowExecution, workflowType } = activityInfo();
+  if (workflowExecution?.workflowId === workflowId && workflowType === kind) return;
+  throw new HoldfastError('invalid_request', `Job ${id} belongs to the ${kind} workflow ${workflowId}.`);
 }
 
 export function required<Value>(job: JobRow, value: Value | null | undefined, what: string): Value {

@@ -44,6 +44,7 @@ export async function publishOrders(catalog: Catalog, job: JobRow, targetId: str
   const { parentId, targetIds } = backupPlanOf(job);
   const isSynthetic = job.request.type === 'synthetic';
   const holders = isSynthetic ? await targetsHolding(catalog.db, required(job, parentId, 'parent')) : [];
+  if (isSynthetic) required(job, holders[0], 'copy of its parent to build on');
   return copyOrders(
     catalog,
     job,
@@ -93,10 +94,12 @@ async function copyOrders(
   sources: readonly TargetRow[],
 ): Promise<CopyOrders> {
   const orders = await pointOrders(catalog, job);
+  const target = await targetRowById(catalog.db, targetId);
   return {
     ...orders,
     targetId,
-    destination: await accessById(catalog, job, orders, targetId),
+    destination: await access(catalog, job, orders.keys.repositoryId, target),
+    markerId: job.state.backup?.markerIds[targetId] ?? target.markerId,
     sources: await accessTo(catalog, job, orders.keys.repositoryId, sources),
   };
 }

@@ -70,6 +70,11 @@ function saveResults(
   return updateJob(db, job.id, {
     restorePointId: point?.id,
     targets: json(results),
+    // A synthetic full has had no main step to count these.
+    progress:
+      point && job.request.type === 'synthetic'
+        ? json({ ...job.progress, files: point.files, bytes: point.bytes, totalBytes: point.bytes })
+        : undefined,
     stats: json({ ...job.stats, files: point?.files ?? job.stats.files, bytesStored }),
     warnings: json([
       ...job.warnings,

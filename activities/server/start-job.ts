@@ -6,7 +6,7 @@ import { policyRowById } from '../../db/policies.ts';
 import { ensureRepository } from '../../db/repositories.ts';
 import { latestPoint } from '../../db/restore-points.ts';
 import type { JobState } from '../../db/schema.ts';
-import { targetRowByName } from '../../db/targets.ts';
+import { type TargetRow, targetRowByName } from '../../db/targets.ts';
 import { json } from '../../db/values.ts';
 import { HoldfastError } from '../../domain/errors.ts';
 import { isOpen } from '../../domain/job.ts';
@@ -15,18 +15,13 @@ import { createKeyring } from '../../engine/crypto/keyring.ts';
 import { parseRecoveryKey } from '../../engine/crypto/recovery-key.ts';
 import { createKeySlot } from '../../engine/format/key-slot.ts';
 import type { RunningJob } from '../types.ts';
+import { requireOwnWorkflow } from './job-facts.ts';
 
-export async function startJob(
-  catalog: Catalog,
-  jobId: string,
-  workflowId: string | undefined,
-): Promise<RunningJob | null> {
+export async function startJob(catalog: Catalog, jobId: string): Promise<RunningJob | null> {
   const { db } = catalog;
   const found = await lockJob(db, jobId);
   if (!isOpen(found.status)) return null;
-  if (found.workflowId !== workflowId) {
-    throw new HoldfastError('invalid_request', `Job ${jobId} belongs to the workflow ${found.workflowId}.`);
-  }
+  requireOwnWorkflow(found);
 
   if (found.status === 'pending') {
     const job = found.kind === 'backup' ? await planBackup(catalog, found) : found;
@@ -65,12 +60,13 @@ async function planBackup(catalog: Catalog, job: JobRow): Promise<JobRow> {
     );
   }
 
-  const targetIds: string[] = [];
-  for (const name of policy.targets) targetIds.push((await targetRowByName(db, job.organization, name)).id);
+  const targets: TargetRow[] = [];
+  for (const name of policy.targets) targets.push(await targetRowByName(db, job.organization, name));
   const backup: JobState['backup'] = {
     repositoryId: repository.id,
     parentId: parent?.id ?? null,
-    targetIds,
+    targetIds: targets.map(({ id }) => id),
+    markerIds: Object.fromEntries(targets.map(({ id, markerId }) => [id, markerId])),
     policy,
   };
   return { ...job, request: canBuildOnParent ? job.request : { type: 'full' }, state: { backup } };

@@ -21,15 +21,15 @@ export async function takeReport(db: Db, report: Report): Promise<void> {
   for (const { target, bytesHeld } of report.usage ?? []) await takeUsage(db, job, target, bytesHeld);
   if (report.attempt === undefined) return;
 
-  const { attempt, progress, stats, warnings, outcomes, snapshot, restoreBeganAt } = report;
-  const state: JobState = {
-    ...job.state,
+  const { attempt, progress, stats, warnings, outcomes, snapshot, restoreBeganAt, error } = report;
+  const learned: JobState = {
     ...(snapshot && { captured: { attempt, snapshot } }),
     ...(restoreBeganAt !== undefined && { restoreBeganAt }),
+    ...(error && { error }),
   };
   await updateJob(db, job.id, {
     attempt,
-    state: snapshot || restoreBeganAt !== undefined ? json(state) : undefined,
+    state: Object.keys(learned).length > 0 ? json({ ...job.state, ...learned }) : undefined,
     progress: progress && json(progress),
     stats: stats && json(stats),
     warnings: warnings && json(warnings),
@@ -50,12 +50,7 @@ async function takeFindings(db: Db, job: JobRow, { target, damaged, cleared }: P
 
   // Whichever job came upon the damage, the copy must no longer pass for sound.
   if (damaged.length > 0 && job.restorePointId !== null) {
-    await setVerification(
-      db,
-      { restorePointId: job.restorePointId, targetId },
-      'failed',
-      job.request.depth ?? null,
-    );
+    await setVerification(db, { restorePointId: job.restorePointId, targetId }, 'failed', job);
   }
 }
 
