@@ -64,12 +64,7 @@ export class Uploader {
     let unchecked = 0;
 
     for (const sent of this.#sent) {
-      const wasAnswered = !this.#unanswered.has(sent);
-      const isListed = listed?.get(sent.key) === sent.size;
-      if (isListed ? wasAnswered || this.#target.uploadCheck === 'size' : wasAnswered && !listed) continue;
-
-      // A listing may lag behind, so only the answer to a direct question counts against an object.
-      const verdict = await this.#check(sent);
+      const verdict = await this.#lastVerdict(sent, listed);
       if (verdict.kind === 'unanswered') unchecked++;
       if (verdict.kind === 'mismatch') {
         await this.#discard(sent, verdict.detail);
@@ -77,6 +72,18 @@ export class Uploader {
       }
     }
     return unchecked;
+  }
+
+  async #lastVerdict(sent: Sent, listed: ReadonlyMap<string, number> | undefined): Promise<Verdict> {
+    const wasAnswered = !this.#unanswered.has(sent);
+    if (!listed) return wasAnswered ? SOUND : this.#check(sent);
+
+    const byListing = compare('size', sent.size, listed.get(sent.key));
+    if (byListing === SOUND && (wasAnswered || this.#target.uploadCheck === 'size')) return SOUND;
+
+    // A listing may lag behind, so the answer to a direct question comes first, if there is one.
+    const direct = await this.#check(sent);
+    return direct.kind === 'unanswered' && byListing !== SOUND ? byListing : direct;
   }
 
   async #listedSizes(prefix: string): Promise<Map<string, number> | undefined> {
