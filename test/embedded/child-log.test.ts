@@ -2,10 +2,10 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { ChildLog, LOG_FILE_BYTES } from '../../workers/embedded/child-log.ts';
-import { scratchDir } from './support/scratch.ts';
+import { scratch } from '../support/scratch.ts';
 
 it('keeps the newest lines in two bounded files', () => {
-  const folder = scratchDir();
+  const folder = scratch();
   const log = new ChildLog(join(folder, 'server.log'));
 
   for (let written = 0; written < 3 * LOG_FILE_BYTES; written += 1000) log.append('x'.repeat(1000));
@@ -18,5 +18,5 @@ it('keeps the newest lines in two bounded files', () => {
 });
 
 it('drops a line that cannot be written', () => {
-  expect(() => new ChildLog(join(scratchDir(), 'missing/server.log')).append('lost')).not.toThrow();
+  expect(() => new ChildLog(join(scratch(), 'missing/server.log')).append('lost')).not.toThrow();
 });

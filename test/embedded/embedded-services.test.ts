@@ -12,9 +12,10 @@ import {
 import { join } from 'node:path';
 import { afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import { readProc } from '../../workers/embedded/orphans.ts';
+import { eventually } from '../support/holdfast.ts';
+import { childrenOf, commandLineOf, processesIn, processIn } from '../support/processes.ts';
+import { scratch, writeScript } from '../support/scratch.ts';
 import { temporalPath } from '../support/tools.ts';
-import { childrenOf, commandLineOf, eventually, processesIn, processIn } from './support/processes.ts';
-import { scratchDir, writeScript } from './support/scratch.ts';
 import { query, readNotes, start, withTemporal, writeNote } from './support/services.ts';
 
 beforeAll(async () => void (await temporalPath()));
@@ -39,7 +40,7 @@ describe('a start', () => {
   it('gives a durable UTF8 PostgreSQL 18, whatever PG variables are set', async () => {
     vi.stubEnv('PGDATA', '/nowhere');
     vi.stubEnv('PGSSLMODE', 'require');
-    const { databaseUrl } = await start(scratchDir());
+    const { databaseUrl } = await start(scratch());
 
     const rows = await query(databaseUrl, 'select name, setting from pg_settings');
     expect(Object.fromEntries(rows.map((row) => [row.name, row.setting]))).toMatchObject({
@@ -52,7 +53,7 @@ describe('a start', () => {
   });
 
   it('asks for a password that is in no command line, environment or log', async () => {
-    const dataDir = scratchDir();
+    const dataDir = scratch();
     const { databaseUrl } = await start(dataDir);
     const { password } = new URL(databaseUrl);
 
@@ -71,7 +72,7 @@ describe('a start', () => {
   });
 
   it('listens on loopback alone, with the version check and the news off', async () => {
-    const dataDir = scratchDir();
+    const dataDir = scratch();
     const { temporalUiUrl } = await start(dataDir, { ui: true });
     const temporal = processIn(dataDir, 'start-dev');
 
@@ -83,7 +84,7 @@ describe('a start', () => {
   });
 
   it('keeps workflows for seven days, and adds search attributes to an existing namespace', async () => {
-    const dataDir = scratchDir();
+    const dataDir = scratch();
     await (await start(dataDir, { searchAttributes: ['Policy'] })).stop();
     const services = await start(dataDir, { searchAttributes: ['Policy', 'Host'] });
 
@@ -100,7 +101,7 @@ describe('a start', () => {
   });
 
   it('finds its data again after a stop, also in a moved folder with an awkward name', async () => {
-    const [before, after] = [join(scratchDir(), 'data'), join(scratchDir(), `a b:c?d#e%f$g"h'é`)];
+    const [before, after] = [join(scratch(), 'data'), join(scratch(), `a b:c?d#e%f$g"h'é`)];
     mkdirSync(before, { mode: 0o700 });
     const first = await start(before);
     await writeNote(first, 'kept');
@@ -111,7 +112,7 @@ describe('a start', () => {
   });
 
   it('on a copy of a folder in use leaves the original running', async () => {
-    const [original, copy] = [scratchDir(), scratchDir()];
+    const [original, copy] = [scratch(), scratch()];
     const first = await start(original);
     await writeNote(first, 'kept');
     await first.stop();
@@ -127,7 +128,7 @@ describe('a start', () => {
 
 describe('a stop', () => {
   it('leaves no process, shuts PostgreSQL down cleanly under a client, and can be repeated', async () => {
-    const dataDir = scratchDir();
+    const dataDir = scratch();
     const services = await start(dataDir);
     const busy = query(services.databaseUrl, 'select pg_sleep(600)').catch(() => 'ended');
     await eventually(() => processIn(dataDir, 'SELECT'));
@@ -144,7 +145,7 @@ describe('a stop', () => {
 
 describe('an abort', () => {
   it('before the start starts nothing', async () => {
-    const dataDir = scratchDir();
+    const dataDir = scratch();
     const reason = new Error('Ctrl-C');
 
     await expect(start(dataDir, { signal: AbortSignal.abort(reason) })).rejects.toBe(reason);
@@ -152,9 +153,9 @@ describe('an abort', () => {
   });
 
   it('during the start leaves no process, and a folder that starts', async () => {
-    const dataDir = scratchDir();
+    const dataDir = scratch();
     const abort = new AbortController();
-    vi.stubEnv('HOLDFAST_TEMPORAL_BIN', writeScript(join(scratchDir(), 'temporal'), 'sleep 600'));
+    vi.stubEnv('HOLDFAST_TEMPORAL_BIN', writeScript(join(scratch(), 'temporal'), 'sleep 600'));
 
     const starting = start(dataDir, { signal: abort.signal });
     await eventually(() => expect(processesIn(join(dataDir, 'postgres'))).not.toEqual([]), 5);
@@ -169,7 +170,7 @@ describe('an abort', () => {
 
   it('after the start leaves the stop to the caller', async () => {
     const abort = new AbortController();
-    const services = await start(scratchDir(), { signal: abort.signal });
+    const services = await start(scratch(), { signal: abort.signal });
 
     abort.abort();
     await writeNote(services, 'still here');
@@ -178,7 +179,7 @@ describe('an abort', () => {
 
 describe('a start that fails', () => {
   it('names both versions when another PostgreSQL made the folder', async () => {
-    const dataDir = scratchDir();
+    const dataDir = scratch();
     mkdirSync(join(dataDir, 'postgres/data'), { recursive: true });
     writeFileSync(join(dataDir, 'postgres/data/PG_VERSION'), '17\n');
 
@@ -191,10 +192,10 @@ describe('a start that fails', () => {
   });
 
   it("shows the end of Temporal's log, and stops PostgreSQL", async () => {
-    const dataDir = scratchDir();
+    const dataDir = scratch();
     const afterPostgres = 'until grep -qs "ready to accept" ../logs/postgres.log; do sleep 0.1; done';
     const temporal = writeScript(
-      join(scratchDir(), 'temporal'),
+      join(scratch(), 'temporal'),
       `${afterPostgres}; echo out of luck >&2; exit 3`,
     );
     vi.stubEnv('HOLDFAST_TEMPORAL_BIN', temporal);
@@ -208,7 +209,7 @@ describe('a start that fails', () => {
   });
 
   it('says what is wrong with a damaged PostgreSQL folder, and does not replace it', async () => {
-    const dataDir = scratchDir();
+    const dataDir = scratch();
     await (await start(dataDir)).stop();
 
     rmSync(join(dataDir, 'postgres/data/global/pg_control'));

@@ -4,8 +4,8 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { afterEach, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
 import { LOOPBACK, PortClaims } from '../../workers/embedded/ports.ts';
+import { scratch, writeScript } from '../support/scratch.ts';
 import { temporalPath } from '../support/tools.ts';
-import { scratchDir, writeScript } from './support/scratch.ts';
 import { type Addresses, readNotes, start, writeNote } from './support/services.ts';
 
 beforeAll(async () => void (await temporalPath()));
@@ -31,7 +31,7 @@ async function claimUsualPorts(): Promise<void> {
 }
 
 it('asks for 7233 and 8233 with the UI, even after a start without it', async () => {
-  const dataDir = scratchDir();
+  const dataDir = scratch();
   const headless = await start(dataDir);
   await headless.stop();
   expect(headless.temporalUiUrl).toBeUndefined();
@@ -47,7 +47,7 @@ it('asks for 7233 and 8233 with the UI, even after a start without it', async ()
 
 it('uses the same ports again, and others once those are taken', async () => {
   await claimUsualPorts();
-  const dataDir = scratchDir();
+  const dataDir = scratch();
   const first = await start(dataDir, { ui: true });
   await first.stop();
 
@@ -63,7 +63,7 @@ it('uses the same ports again, and others once those are taken', async () => {
 
 it('gives installations that start at the same moment servers of their own', async () => {
   const names = ['one', 'two', 'three'];
-  const all = await Promise.all(names.map(() => start(scratchDir(), { ui: true })));
+  const all = await Promise.all(names.map(() => start(scratch(), { ui: true })));
 
   await Promise.all(all.map((services, index) => writeNote(services, String(names[index]))));
   expect(await Promise.all(all.map(readNotes))).toEqual(names.map((name) => [name, name]));
@@ -71,7 +71,7 @@ it('gives installations that start at the same moment servers of their own', asy
 });
 
 it('tries again when another program binds the port first', async () => {
-  const folder = scratchDir();
+  const folder = scratch();
   const tries = join(folder, 'tries');
   writeFileSync(tries, '');
   const script = [
@@ -81,7 +81,7 @@ it('tries again when another program binds the port first', async () => {
   ];
   vi.stubEnv('HOLDFAST_TEMPORAL_BIN', writeScript(join(folder, 'temporal'), script.join('\n')));
 
-  await writeNote(await start(scratchDir()), 'works');
+  await writeNote(await start(scratch()), 'works');
   expect(readFileSync(tries, 'utf8')).toBe('try\ntry\n');
 });
 

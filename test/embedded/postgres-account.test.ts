@@ -14,10 +14,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { isRunning } from '../../workers/embedded/orphans.ts';
+import { eventually, PROJECT } from '../support/holdfast.ts';
+import { descendantsOf } from '../support/processes.ts';
+import { scratch, writeScript } from '../support/scratch.ts';
 import { temporalPath } from '../support/tools.ts';
-import { type Host, type HostOptions, PROJECT, spawnHost } from './support/host.ts';
-import { descendantsOf, eventually } from './support/processes.ts';
-import { scratchDir, writeScript } from './support/scratch.ts';
+import { type Host, type HostOptions, spawnHost } from './support/host.ts';
 import { readNotes, writeNote } from './support/services.ts';
 
 const NOBODY = 65_534;
@@ -64,7 +65,7 @@ function dataDirFor(runner: number, homeOwner = runner): string {
 }
 
 function spawnInstalled(dataDir: string, forbidden: readonly string[] = [], user: HostOptions = {}): Host {
-  const standIns = join(scratchDir(), 'bin');
+  const standIns = join(scratch(), 'bin');
   mkdirSync(standIns);
   for (const name of forbidden)
     writeScript(join(standIns, name), `echo ${name}: Operation not permitted >&2; exit 1`);

@@ -3,10 +3,11 @@ import { existsSync, globSync, mkdirSync, readdirSync, readFileSync, writeFileSy
 import { join } from 'node:path';
 import { beforeAll, expect, it, onTestFinished } from 'vitest';
 import { isRunning } from '../../workers/embedded/orphans.ts';
+import { eventually } from '../support/holdfast.ts';
+import { childrenOf, commandLineOf, descendantsOf, processIn } from '../support/processes.ts';
+import { scratch } from '../support/scratch.ts';
 import { temporalPath } from '../support/tools.ts';
 import { type Host, spawnHost } from './support/host.ts';
-import { childrenOf, commandLineOf, descendantsOf, eventually, processIn } from './support/processes.ts';
-import { scratchDir } from './support/scratch.ts';
 import { readNotes, start, writeNote } from './support/services.ts';
 
 beforeAll(async () => void (await temporalPath()));
@@ -20,7 +21,7 @@ async function orphanChildren(host: Host): Promise<void> {
 }
 
 it('keeps Ctrl-C from the servers until the supervisor stops them', async () => {
-  const dataDir = scratchDir();
+  const dataDir = scratch();
   const host = spawnHost(dataDir);
   await host.ready();
   const family = descendantsOf(host.pid);
@@ -30,7 +31,7 @@ it('keeps Ctrl-C from the servers until the supervisor stops them', async () => 
 });
 
 it('takes the servers along when the supervisor is killed, and loses nothing', async () => {
-  const dataDir = scratchDir();
+  const dataDir = scratch();
   const host = spawnHost(dataDir);
   await writeNote(await host.ready(), 'kept');
   const family = descendantsOf(host.pid);
@@ -42,7 +43,7 @@ it('takes the servers along when the supervisor is killed, and loses nothing', a
 });
 
 it('ends servers that outlived their supervisor, and takes over their data and port', async () => {
-  const dataDir = scratchDir();
+  const dataDir = scratch();
   const host = spawnHost(dataDir);
   const before = await host.ready();
   await writeNote(before, 'kept');
@@ -60,7 +61,7 @@ it.each([
   ['initdb', 'postgres/*/global/pg_control'],
   ["the making of Temporal's tables", 'temporal/temporal.db'],
 ])('starts again after a kill during %s', async (_step, evidence) => {
-  const dataDir = scratchDir();
+  const dataDir = scratch();
   const host = spawnHost(dataDir);
   await eventually(() => expect(globSync(evidence, { cwd: dataDir })).not.toEqual([]), 2);
   await host.kill();
@@ -70,7 +71,7 @@ it.each([
 });
 
 it('discards a Temporal file that never got its tables', async () => {
-  const dataDir = scratchDir();
+  const dataDir = scratch();
   mkdirSync(join(dataDir, 'temporal'));
   for (const name of ['temporal.db', 'unfinished']) writeFileSync(join(dataDir, 'temporal', name), '');
 
@@ -79,7 +80,7 @@ it('discards a Temporal file that never got its tables', async () => {
 });
 
 it('spares the process that now has the pid in a stale postmaster.pid', async () => {
-  const dataDir = scratchDir();
+  const dataDir = scratch();
   const lock = join(dataDir, 'postgres/data/postmaster.pid');
   const first = await start(dataDir);
   const stale = readFileSync(lock, 'utf8');

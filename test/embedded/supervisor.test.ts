@@ -3,9 +3,10 @@ import { join } from 'node:path';
 import { type Logger, pino } from 'pino';
 import { beforeAll, expect, it } from 'vitest';
 import { isRunning } from '../../workers/embedded/orphans.ts';
+import { eventually } from '../support/holdfast.ts';
+import { childrenOf, processesIn, processIn } from '../support/processes.ts';
+import { scratch } from '../support/scratch.ts';
 import { temporalPath } from '../support/tools.ts';
-import { childrenOf, eventually, processesIn, processIn } from './support/processes.ts';
-import { scratchDir } from './support/scratch.ts';
 import { query, readNotes, start, writeNote } from './support/services.ts';
 
 beforeAll(async () => void (await temporalPath()));
@@ -24,7 +25,7 @@ it.each([
   ['Temporal', 'start-dev'],
   ['PostgreSQL', 'bin/postgres'],
 ])('restarts a killed %s at the same address, with its data', async (name, command) => {
-  const dataDir = scratchDir();
+  const dataDir = scratch();
   const { log, entries } = recordingLog();
   const services = await start(dataDir, { log });
   await writeNote(services, 'kept');
@@ -37,7 +38,7 @@ it.each([
 });
 
 it('restarts PostgreSQL when a busy backend outlives the postmaster', async () => {
-  const dataDir = scratchDir();
+  const dataDir = scratch();
   const services = await start(dataDir);
   await writeNote(services, 'kept');
   const endless = query(services.databaseUrl, 'do $$ begin loop end loop; end $$').catch(() => 'ended');
@@ -51,7 +52,7 @@ it('restarts PostgreSQL when a busy backend outlives the postmaster', async () =
 });
 
 it('keeps trying with longer pauses while a server cannot start', async () => {
-  const dataDir = scratchDir();
+  const dataDir = scratch();
   const { log, entries } = recordingLog();
   const services = await start(dataDir, { log });
   const settings = join(dataDir, 'postgres/data/postgresql.conf');
@@ -68,7 +69,7 @@ it('keeps trying with longer pauses while a server cannot start', async () => {
 });
 
 it('leaves no process when it is stopped in the middle of a restart', async () => {
-  const dataDir = scratchDir();
+  const dataDir = scratch();
   const services = await start(dataDir);
   const log = join(dataDir, 'logs/postgres.log');
 

@@ -10,7 +10,7 @@ import { findExecutable } from '../../workers/embedded/find-executable.ts';
 import type { PinnedTool } from '../../workers/embedded/pinned-tool.ts';
 import { findTemporalCli, TEMPORAL_CLI } from '../../workers/embedded/temporal-cli.ts';
 import { cachedToolPath, installTool } from '../../workers/embedded/tool-cache.ts';
-import { scratchDir, writeScript } from './support/scratch.ts';
+import { scratch, writeScript } from '../support/scratch.ts';
 
 const BODY = 'echo hello';
 const HASH = createHash('sha256').update(`#!/bin/sh\n${BODY}\n`).digest('hex');
@@ -22,7 +22,7 @@ const TOOL: PinnedTool = {
   hint: 'Install it yourself.',
 };
 
-beforeEach(() => void vi.stubEnv('HOLDFAST_CACHE_DIR', scratchDir()));
+beforeEach(() => void vi.stubEnv('HOLDFAST_CACHE_DIR', scratch()));
 afterEach(() => void vi.unstubAllEnvs());
 
 function cachedFiles(): string[] {
@@ -31,7 +31,7 @@ function cachedFiles(): string[] {
 
 /** Makes the real pip look in a folder of ours, and nowhere else. */
 function offerWheel(body: string): void {
-  const folder = scratchDir();
+  const folder = scratch();
   const [data, info] = ['greet_bin-1.0.data', 'greet_bin-1.0.dist-info'];
   writeScript(join(folder, data, 'scripts/greet'), body);
   mkdirSync(join(folder, info));
@@ -49,7 +49,7 @@ function offerWheel(body: string): void {
 }
 
 function releaseOf(body: string): Buffer {
-  const folder = scratchDir();
+  const folder = scratch();
   writeScript(join(folder, 'greet'), body);
   return execFileSync('tar', ['-cz', 'greet'], { cwd: folder });
 }
@@ -90,7 +90,7 @@ describe('with pip', () => {
 
 describe('without pip', () => {
   beforeEach(() => {
-    const folder = scratchDir();
+    const folder = scratch();
     for (const name of ['tar', 'gzip']) symlinkSync(String(findExecutable(name)), join(folder, name));
     vi.stubEnv('PATH', folder);
   });
@@ -138,7 +138,7 @@ describe('without pip', () => {
 
 describe('the Temporal CLI', () => {
   function putOnPath(version: string): string {
-    const path = writeScript(join(scratchDir(), 'temporal'), `echo 'temporal version ${version} (Server 1)'`);
+    const path = writeScript(join(scratch(), 'temporal'), `echo 'temporal version ${version} (Server 1)'`);
     vi.stubEnv('PATH', dirname(path));
     vi.stubEnv('HOLDFAST_TEMPORAL_BIN', undefined);
     return path;
@@ -161,7 +161,7 @@ describe('the Temporal CLI', () => {
   });
 
   it('in the setting must be an executable file', async () => {
-    vi.stubEnv('HOLDFAST_TEMPORAL_BIN', scratchDir());
+    vi.stubEnv('HOLDFAST_TEMPORAL_BIN', scratch());
     await expect(findTemporalCli()).rejects.toMatchObject({ code: 'invalid_config' });
   });
 });

@@ -2,8 +2,8 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { isRunning } from '../../workers/embedded/orphans.ts';
-import { eventually } from '../embedded/support/processes.ts';
-import { writeScript } from '../embedded/support/scratch.ts';
+import { eventually } from '../support/holdfast.ts';
+import { writeScript } from '../support/scratch.ts';
 import { REPORTING_CLI, Run, standInProject } from './support/stand-in.ts';
 
 const pretendVersion = (version: string): string =>

@@ -2,7 +2,7 @@ import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { isRunning } from '../../workers/embedded/orphans.ts';
-import { eventually } from '../embedded/support/processes.ts';
+import { eventually } from '../support/holdfast.ts';
 import { borrowDependencies, REPORTING_CLI, Run, standInProject } from './support/stand-in.ts';
 
 function checkout(): string {

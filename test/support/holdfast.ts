@@ -20,8 +20,8 @@ export function cleanEnv(extra = {}) {
 }
 
 /** Retries until the check stops throwing. The limit only catches a hang. */
-export function eventually<T>(check: () => T | Promise<T>): Promise<T> {
-  return vi.waitFor(check, { timeout: 90_000, interval: 50 });
+export function eventually<T>(check: () => T | Promise<T>, interval = 50): Promise<T> {
+  return vi.waitFor(check, { timeout: 90_000, interval });
 }
 
 /** One installation, driven as an operator drives it: through the built command and the API. */
@@ -153,3 +153,5 @@ export class Holdfast {
     removeFolder(this.folder);
   }
 }
+
+export type Server = Awaited<ReturnType<Holdfast['serve']>>;

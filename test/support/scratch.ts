@@ -1,11 +1,11 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, realpathSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 
 export function makeFolder() {
-  return mkdtempSync(join(tmpdir(), 'holdfast-test-'));
+  return realpathSync(mkdtempSync(join(tmpdir(), 'holdfast-test-')));
 }
 
 /** Removes read-only folders and paths past PATH_MAX too, which `fs.rm` cannot. */
@@ -18,4 +18,10 @@ export function scratch() {
   const folder = makeFolder();
   onTestFinished(() => removeFolder(folder));
   return folder;
+}
+
+export function writeScript(path: string, body: string) {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, `#!/bin/sh\n${body}\n`, { mode: 0o755 });
+  return path;
 }

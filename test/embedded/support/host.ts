@@ -1,12 +1,11 @@
 import { type SpawnOptions, spawn } from 'node:child_process';
-import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished } from 'vitest';
-import { eventually, processesIn } from './processes.ts';
+import { eventually, PROJECT } from '../../support/holdfast.ts';
+import { processesIn } from '../../support/processes.ts';
 import type { Addresses } from './services.ts';
 
-export const PROJECT = join(import.meta.dirname, '../../..');
 export const HOST_MAIN = 'test/embedded/support/host-main.ts';
 
 export interface HostOptions extends Pick<SpawnOptions, 'env' | 'uid' | 'gid'> {

@@ -4,8 +4,8 @@ import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
-import { PROJECT } from '../../embedded/support/host.ts';
-import { scratchDir } from '../../embedded/support/scratch.ts';
+import { PROJECT } from '../../support/holdfast.ts';
+import { scratch } from '../../support/scratch.ts';
 
 /** A CLI that reports how it was started, then exits as told or else reports its signals. */
 export const REPORTING_CLI = `
@@ -24,7 +24,7 @@ export interface Report {
 
 /** A folder with some of the project's own files, and others that stand in for the product. */
 export function standInProject(copied: readonly string[], written: Record<string, string>): string {
-  const root = scratchDir();
+  const root = scratch();
   for (const path of copied) cpSync(join(PROJECT, path), join(root, path), { recursive: true });
   for (const [path, content] of Object.entries(written)) {
     mkdirSync(dirname(join(root, path)), { recursive: true });

@@ -1,11 +1,5 @@
 import { readdirSync, readlinkSync } from 'node:fs';
-import { vi } from 'vitest';
-import { isRunning, readProc } from '../../../workers/embedded/orphans.ts';
-
-/** Retries until the check stops throwing. The limit only catches a hang. */
-export function eventually<T>(check: () => T | Promise<T>, interval = 20): Promise<T> {
-  return vi.waitFor(check, { timeout: 90_000, interval });
-}
+import { isRunning, readProc } from '../../workers/embedded/orphans.ts';
 
 /** The processes that work in a folder or below it, as all of the servers' do. */
 export function processesIn(folder: string): number[] {
