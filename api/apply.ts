@@ -9,7 +9,7 @@ import { HoldfastError, messageOf } from '../domain/errors.ts';
 import { formatPath } from '../domain/issues.ts';
 import type { PolicyConfig } from '../domain/policy.ts';
 import { locationOf, type PublicTargetConfig, type TargetConfig } from '../domain/target.ts';
-import { checkTarget, refuseSamePlace } from './check-target.ts';
+import { checkTarget, oneChangeAtATime, refuseSamePlace } from './check-target.ts';
 import type { Context } from './route.ts';
 import { syncSchedules } from './temporal/schedules.ts';
 
@@ -33,19 +33,24 @@ interface Plan {
 const isChange = ({ action }: { readonly action: Action }): boolean => action !== 'unchanged';
 
 /** Everything is checked first, and then saved in one transaction, so nothing is ever half applied. */
-export async function apply(context: Context, config: Config, dryRun: boolean): Promise<ApplyResult> {
+export function apply(context: Context, config: Config, dryRun: boolean): Promise<ApplyResult> {
+  const run = (): Promise<ApplyResult> => planAndApply(context, config, dryRun);
+  return dryRun ? run() : oneChangeAtATime(context, run);
+}
+
+async function planAndApply(context: Context, config: Config, dryRun: boolean): Promise<ApplyResult> {
   const plan = await planOf(context, config);
-  const warnings = config.policies
+  const notes = config.policies
     .filter(({ retention }) => retention !== undefined)
     .map(({ name }) => `Policy "${name}": retention is saved, but this version deletes no restore points.`);
-  if (!dryRun) warnings.push(...(await carryOut(context, config, plan)));
+  const warnings = dryRun ? [] : await carryOut(context, config, plan);
 
   const changes: ApplyResult['changes'] = [
     ...(plan.settings ? [{ kind: 'settings', name: 'settings', action: plan.settings } as const] : []),
     ...plan.targets.map(({ config, action }) => ({ kind: 'target', name: config.name, action }) as const),
     ...plan.policies.map(({ config, action }) => ({ kind: 'policy', name: config.name, action }) as const),
   ];
-  return { dryRun, changes, warnings };
+  return { dryRun, changes, warnings, notes };
 }
 
 async function planOf({ catalog, organization }: Context, config: Config): Promise<Plan> {

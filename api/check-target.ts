@@ -1,8 +1,17 @@
 import { withTargetCheck } from '../db/targets.ts';
+import { inTurn } from '../db/turns.ts';
 import { HoldfastError } from '../domain/errors.ts';
 import type { TargetConfig } from '../domain/target.ts';
 import type { TargetCheckResult } from '../domain/workflows.ts';
 import type { Context } from './route.ts';
+
+/** Two changes at once could each give a new place a marker, and each find that no other target has it. */
+export function oneChangeAtATime<Result>(
+  { catalog, organization }: Context,
+  change: () => Promise<Result>,
+): Promise<Result> {
+  return inTurn(catalog.db, `targets of ${organization}`, change);
+}
 
 /** Has the target's engine try it out, since the API may run where the target cannot be reached. */
 export function checkTarget(

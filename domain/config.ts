@@ -24,6 +24,7 @@ export const ApplyResult = z.object({
     }),
   ),
   warnings: z.array(z.string()),
+  notes: z.array(z.string()).describe('Worth knowing, though nothing is wrong with the document'),
 });
 export type ApplyResult = z.infer<typeof ApplyResult>;
 

@@ -7,6 +7,7 @@ export type Parsed<T> =
   { readonly ok: true; readonly value: T } | { readonly ok: false; readonly issues: Issue[] };
 
 type RawIssue = z.core.$ZodRawIssue;
+type Shape = Readonly<Record<string, unknown>>;
 
 const TYPE_WORDS: Readonly<Record<string, string>> = {
   string: 'text',
@@ -30,10 +31,10 @@ const MAX_UNKNOWN_KEYS = 100;
  */
 export function parseWith<T>(schema: z.ZodType<T>, value: unknown): Parsed<T> {
   // Only the error map sees the schema that refused some keys. The list of them links it to the result.
-  const validKeys = new Map<readonly string[], string[]>();
+  const validKeys = new Map<readonly string[], Shape>();
   const result = schema.safeParse(value, {
     error: (issue) => {
-      if (issue.code === 'unrecognized_keys') validKeys.set(issue.keys, keysOf(issue.inst));
+      if (issue.code === 'unrecognized_keys') validKeys.set(issue.keys, shapeOf(issue.inst));
       return describe(issue);
     },
   });
@@ -43,7 +44,7 @@ export function parseWith<T>(schema: z.ZodType<T>, value: unknown): Parsed<T> {
     const path = issue.path.map((part) => (typeof part === 'number' ? part : String(part)));
     if (issue.code !== 'unrecognized_keys') return [{ path, message: issue.message }];
 
-    const valid = validKeys.get(issue.keys) ?? [];
+    const valid = validKeys.get(issue.keys) ?? {};
     return issue.keys
       .slice(0, MAX_UNKNOWN_KEYS)
       .map((key) => ({ path: [...path, key], message: describeUnknownKey(key, valid) }));
@@ -112,12 +113,17 @@ function describeUnion({ inst, input }: RawIssue): string {
   return describeChoices([...(inst._zod.propValues[key] ?? [])], Reflect.get(Object(input), key));
 }
 
-function keysOf(schema: unknown): string[] {
-  return schema instanceof z.ZodObject ? Object.keys(schema.shape) : [];
+function shapeOf(schema: unknown): Shape {
+  if (schema instanceof z.ZodOptional || schema instanceof z.ZodPrefault) return shapeOf(schema.unwrap());
+  return schema instanceof z.ZodObject ? schema.shape : {};
 }
 
-function describeUnknownKey(key: string, valid: readonly string[]): string {
+function describeUnknownKey(key: string, shape: Shape): string {
+  const valid = Object.keys(shape);
   if (valid.length === 0) return 'is not a known key';
+
+  const section = valid.find((name) => Object.hasOwn(shapeOf(shape[name]), key));
+  if (section !== undefined) return `is not a known key here; it belongs under "${section}"`;
 
   // Case and separators aside, so that access_key_id finds accessKeyId.
   const fold = (name: string): string => name.slice(0, MAX_KEY_LENGTH).toLowerCase().replace(/[-_ ]/g, '');

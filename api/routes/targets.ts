@@ -9,7 +9,7 @@ import {
 } from '../../db/targets.ts';
 import { pageOf } from '../../domain/page.ts';
 import { Target, TargetInitResult, TargetQuery } from '../../domain/target.ts';
-import { checkTarget, refuseSamePlace } from '../check-target.ts';
+import { checkTarget, oneChangeAtATime, refuseSamePlace } from '../check-target.ts';
 import { type Context, type Route, route } from '../route.ts';
 import { ByName } from './params.ts';
 
@@ -39,7 +39,7 @@ export const TARGET_ROUTES: Route[] = [
     summary: "Mark the target's place, after its disk or bucket was replaced",
     params: ByName,
     reply: TargetInitResult,
-    handle: ({ params }, context) => initialise(context, params.name),
+    handle: ({ params }, context) => oneChangeAtATime(context, () => initialise(context, params.name)),
   }),
 ];
 

@@ -39,6 +39,7 @@ async function apply(path: string, { dryRun }: { dryRun: boolean }, command: Com
       ),
     );
     if (result.changes.length === 0) notice('The file names nothing to apply.');
+    notice(...result.notes);
     noticeWarnings(result.warnings);
     if (result.warnings.length > 0) setExitCode(EXIT.warnings);
   });
