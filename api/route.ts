@@ -2,11 +2,14 @@ import type { z } from 'zod';
 import type { Catalog } from '../db/catalog.ts';
 import { HoldfastError } from '../domain/errors.ts';
 import { formatPath, parseWith } from '../domain/issues.ts';
+import type { JobEnding } from '../domain/job.ts';
 import type { Orchestrator } from './temporal/orchestrator.ts';
 
 export interface Services {
   readonly catalog: Catalog;
   readonly orchestrator: Orchestrator;
+  /** Ends a job that has no workflow to do so, and counts it. */
+  endJob(id: string, ending: JobEnding): Promise<unknown>;
   readonly about: {
     readonly version: string;
     readonly installationId: string;

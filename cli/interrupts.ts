@@ -3,7 +3,7 @@ import { HoldfastError } from '../domain/errors.ts';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
-/** Each is aborted with a `job_cancelled` error as its reason. */
+/** Each is aborted with a `job_cancelled` error as its reason, or with the one given to `fail`. */
 export interface Interrupts {
   /** Stop the work, and clean up. */
   readonly first: AbortSignal;
@@ -11,6 +11,8 @@ export interface Interrupts {
   readonly second: AbortSignal;
   /** The terminal has gone. `first` is aborted just after. */
   readonly hangUp: AbortSignal;
+  /** Ends the command with this error, and waits for nothing. */
+  fail(error: HoldfastError): void;
 }
 
 /** From here on Ctrl-C, SIGTERM and SIGHUP no longer end the process: the command has to. */
@@ -34,7 +36,15 @@ export function watchInterrupts(): Interrupts {
       first.abort(reason);
     });
   }
-  return { first: first.signal, second: second.signal, hangUp: hangUp.signal };
+  return {
+    first: first.signal,
+    second: second.signal,
+    hangUp: hangUp.signal,
+    fail(error) {
+      second.abort(error);
+      first.abort(error);
+    },
+  };
 }
 
 /** Waits, unless it is interrupted: then it throws the signal's reason, not a bare AbortError. */

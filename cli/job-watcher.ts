@@ -60,6 +60,7 @@ class JobWatcher {
       for (let round = 0; ; round++) {
         // A dropped SSH connection is no reason to give up a backup that a server can finish.
         if (!this.#session.temporary) hangUp.throwIfAborted();
+        second.throwIfAborted();
         if (first.aborted) await this.#cancel();
 
         if (await this.#refresh()) round = 0;

@@ -10,8 +10,10 @@ import { showStatusLine } from './output.ts';
 export interface Session {
   readonly api: ApiClient;
   readonly url: string;
-  /** The server runs in this process, and stops with the command. */
+  /** The server was started for this command or another, and stops when the last of them ends. */
   readonly temporary: boolean;
+  /** The server runs in this process. */
+  readonly ownsServer: boolean;
   readonly interrupts: Interrupts;
   readonly commandLine: CommandLine;
 }
@@ -19,19 +21,19 @@ export interface Session {
 /** Runs `work` against the installation's server, or against one that is started for it and stopped after. */
 export async function withServer(command: Command, work: (session: Session) => Promise<void>): Promise<void> {
   const interrupts = watchInterrupts();
-  const connection = await open(dataDirOf(command), interrupts.first);
+  const connection = await open(dataDirOf(command), interrupts);
   try {
     interrupts.first.throwIfAborted();
-    const { url, token, temporary } = connection;
+    const { url, token, temporary, ownsServer } = connection;
     const api = new ApiClient({ url, token, signal: interrupts.first, patienceMs: 0 });
-    await work({ api, url, temporary, interrupts, commandLine: commandLineOf(command) });
+    await work({ api, url, temporary, ownsServer, interrupts, commandLine: commandLineOf(command) });
   } finally {
     showStatusLine('');
     await connection.close();
   }
 }
 
-async function open(dataDir: string, interrupt: AbortSignal): Promise<Connection> {
+async function open(dataDir: string, { first: interrupt, fail }: Interrupts): Promise<Connection> {
   const { connect } = await import('../workers/connect.ts');
   interrupt.throwIfAborted();
 
@@ -40,7 +42,7 @@ async function open(dataDir: string, interrupt: AbortSignal): Promise<Connection
   const stop = (): void => startUp.abort(interrupt.reason);
   interrupt.addEventListener('abort', stop);
   try {
-    return await connect(dataDir, startUp.signal);
+    return await connect(dataDir, startUp.signal, fail);
   } catch (error) {
     throw interrupt.aborted ? interrupt.reason : error;
   } finally {

@@ -13,8 +13,8 @@ const CLOSING_MS = 250;
 const MAX_TRIES = 40;
 
 /**
- * A server that this command started has no other clients. So a backup that is in the way there was left
- * by a command that was killed, and has just resumed. Stopping now would only leave it for the next one.
+ * On a server that this command started, a backup that is in the way may have been left by a command that
+ * was killed, and have just resumed. Stopping now would only leave it for the next one.
  */
 export async function startBackup(
   session: Session,
@@ -25,23 +25,32 @@ export async function startBackup(
     try {
       return await startJobs(session, `/policies/${policy}/backups`, { type });
     } catch (error) {
-      if (!session.temporary || !hasCode(error, 'backup_already_running') || tries === MAX_TRIES) throw error;
+      if (!session.ownsServer || !hasCode(error, 'backup_already_running') || tries === MAX_TRIES)
+        throw error;
+
+      const rivals = await openBackups(session, policy);
+      // One that is younger than this process belongs to another command, which is waiting for it.
+      if (rivals.some(({ createdAt }) => Date.parse(createdAt) > performance.timeOrigin)) throw error;
+      await finishResumed(session, policy, rivals);
     }
-    await finishResumed(session, policy);
   }
 }
 
-async function finishResumed(session: Session, policy: string): Promise<void> {
+async function openBackups(session: Session, policy: string): Promise<Job[]> {
   const open = new Map<string, Job>();
   for (const status of OPEN_STATUSES) {
     const { items } = await session.api.list<Job>('/jobs', { policy, kind: 'backup', status });
     for (const job of items) open.set(job.id, job);
   }
-  if (open.size === 0) return pause(CLOSING_MS, session.interrupts.first);
+  return [...open.values()];
+}
+
+async function finishResumed(session: Session, policy: string, open: readonly Job[]): Promise<void> {
+  if (open.length === 0) return pause(CLOSING_MS, session.interrupts.first);
 
   notice(
     `An earlier backup of ${policy} was cut off and has resumed. Waiting for it before starting this one.`,
   );
-  const ended = await waitForJobs(session, [...open.values()]);
+  const ended = await waitForJobs(session, open);
   notice(...ended.flatMap(summaryOf), '');
 }

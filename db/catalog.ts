@@ -29,7 +29,8 @@ export function connectCatalog(url: string, onLost: (error: Error) => void): Db 
   });
   // Without a listener on the pool and on each connection in use, a restart of PostgreSQL ends this process.
   pool.on('error', () => undefined);
-  pool.on('connect', (client) => client.on('error', onLost));
+  // A pool has ended before its sockets have closed, so the embedded server's stop may still reach them.
+  pool.on('connect', (client) => client.on('error', (error) => pool.ending || onLost(error)));
 
   const plugins = [new CamelCasePlugin({ maintainNestedObjectKeys: true })];
   return new Kysely<Tables>({ dialect: new PostgresDialect({ pool }), plugins });

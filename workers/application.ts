@@ -1,4 +1,5 @@
 import type { Observer } from '../activities/observer.ts';
+import { finishJob } from '../activities/server/catalog-activities.ts';
 import { createApp } from '../api/app.ts';
 import type { Services } from '../api/route.ts';
 import { Orchestrator } from '../api/temporal/orchestrator.ts';
@@ -33,10 +34,16 @@ export async function startApplication(
   const place = await temporalPlace(backends.temporalAddress);
   const { client } = parts.use(await openTemporal(place, signal));
   const about = { version: packageVersion(), installationId, temporalUiUrl: backends.temporalUiUrl ?? null };
-  const services: Services = { catalog, orchestrator: new Orchestrator(client), about };
 
   const metrics = new Metrics(about.version);
   const observer = observerOf(metrics, options);
+  const services: Services = {
+    catalog,
+    orchestrator: new Orchestrator(client),
+    endJob: (id, ending) => finishJob(catalog, observer, id, ending),
+    about,
+  };
+
   const isWorker = role !== 'api';
   const sdkPort =
     isWorker && !temporary
@@ -55,7 +62,7 @@ export async function startApplication(
       }),
     );
   }
-  parts.use(await startHousekeeping({ services, metrics, observer, isWorker, log }));
+  parts.use(await startHousekeeping({ services, metrics, isWorker, log }));
 
   const render = async (): Promise<string> =>
     (await Promise.all([metrics.render(), sdkMetrics(sdkPort, log)])).join('\n');

@@ -1,6 +1,7 @@
 import { HoldfastError } from '../domain/errors.ts';
 import { DataFolder, isAnswering, refuseCatalogSwap } from './data-folder.ts';
 import { pollPause } from './file-lock.ts';
+import type { OnFatal } from './server-options.ts';
 
 /** How long a command waits for a server that another process is starting or stopping. */
 const OTHER_SERVER_PATIENCE_MS = 180_000;
@@ -8,13 +9,18 @@ const OTHER_SERVER_PATIENCE_MS = 180_000;
 export interface Connection {
   readonly url: string;
   readonly token: string;
-  /** The server runs in this process, and stops with `close`. */
+  /** The server was started for this command or another, and stops when the last of them ends. */
   readonly temporary: boolean;
+  /** The server runs in this process, and stops with `close`. */
+  readonly ownsServer: boolean;
   close(): Promise<void>;
 }
 
-/** Finds the installation's server, or runs the embedded one for as long as it is needed. */
-export async function connect(dataDir: string, signal: AbortSignal): Promise<Connection> {
+/**
+ * Finds the installation's server, or runs the embedded one for as long as it is needed.
+ * `onFatal` hears that this one can finish no more jobs.
+ */
+export async function connect(dataDir: string, signal: AbortSignal, onFatal: OnFatal): Promise<Connection> {
   const remote = remoteConnection();
   if (remote) return remote;
 
@@ -31,7 +37,8 @@ export async function connect(dataDir: string, signal: AbortSignal): Promise<Con
       return {
         url: client.url,
         token: client.token,
-        temporary: false,
+        temporary: client.temporary,
+        ownsServer: false,
         close: async () => inUse[Symbol.dispose](),
       };
     }
@@ -40,7 +47,7 @@ export async function connect(dataDir: string, signal: AbortSignal): Promise<Con
     const serverLock = folder.tryServerLock();
     if (serverLock) {
       const { startTemporary } = await import('./temporary-server.ts');
-      return startTemporary(folder, { serverLock, inUse }, signal);
+      return startTemporary(folder, { serverLock, inUse }, signal, onFatal);
     }
   }
   throw new HoldfastError(
@@ -64,5 +71,11 @@ function remoteConnection(): Connection | undefined {
       },
     );
   }
-  return { url: url.replace(/\/+$/, ''), token, temporary: false, close: async () => undefined };
+  return {
+    url: url.replace(/\/+$/, ''),
+    token,
+    temporary: false,
+    ownsServer: false,
+    close: async () => undefined,
+  };
 }

@@ -1,7 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import type { Observer } from '../activities/observer.ts';
-import { finishJob } from '../activities/server/catalog-activities.ts';
 import type { Services } from '../api/route.ts';
 import { findMissingSchedules, syncSchedules } from '../api/temporal/schedules.ts';
 import { readGauges } from '../db/health.ts';
@@ -27,7 +25,6 @@ const LOST: ErrorInfo = {
 export interface HousekeepingSetup {
   readonly services: Services;
   readonly metrics: Metrics;
-  readonly observer: Observer;
   readonly isWorker: boolean;
   readonly log: Logger;
 }
@@ -52,7 +49,7 @@ export async function startHousekeeping(setup: HousekeepingSetup): Promise<Dispo
   };
   // Two loops, so that a Temporal that is away does not hold up the gauges.
   void repeat(() => refreshGauges(setup), false);
-  if (setup.isWorker) void repeat(() => reconcile(setup), true);
+  if (setup.isWorker) void repeat(() => reconcile(setup.services), true);
 
   return { [Symbol.dispose]: () => stopped.abort() };
 }
@@ -63,13 +60,10 @@ async function refreshGauges({ services, metrics, isWorker }: HousekeepingSetup)
   metrics.refresh(await readGauges(db), await readSettings(db));
 }
 
-async function reconcile({
-  services: { catalog, orchestrator },
-  observer,
-}: HousekeepingSetup): Promise<void> {
+async function reconcile({ catalog, orchestrator, endJob }: Services): Promise<void> {
   for (const job of await jobsDueAWorkflow(catalog.db, WORKFLOW_DUE_SECONDS)) {
     if ((await orchestrator.runningJob(job.workflowId)) === job.id) continue;
-    await finishJob(catalog, observer, job.id, { kind: 'failed', error: LOST });
+    await endJob(job.id, { kind: 'failed', error: LOST });
   }
 
   await findMissingSchedules(catalog.db, orchestrator);

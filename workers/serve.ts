@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { HoldfastError, messageOf } from '../domain/errors.ts';
+import { HoldfastError } from '../domain/errors.ts';
 import { DataFolder, isAnswering, refuseCatalogSwap } from './data-folder.ts';
 import { pollPause } from './file-lock.ts';
 import { createLogger } from './log.ts';
@@ -20,12 +20,6 @@ export async function serve({ role, dataDir, port, listen }: ServeOptions): Prom
   const stop = new AbortController();
   const { signal } = stop;
   for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, () => stop.abort());
-  const onFatal = (error: unknown): void =>
-    stop.abort(
-      new HoldfastError('internal', `A worker has failed: ${messageOf(error)}`, {
-        hint: 'Start Holdfast again.',
-      }),
-    );
 
   try {
     const folder = await DataFolder.open(dataDir);
@@ -40,7 +34,7 @@ export async function serve({ role, dataDir, port, listen }: ServeOptions): Prom
       http,
       log: createLogger(process.stderr),
       signal,
-      onFatal,
+      onFatal: (error) => stop.abort(error),
     });
     process.stdout.write(bannerOf(server, role, dataDir, http.exact ? server.port : http.port));
     if (!signal.aborted) await once(signal, 'abort');

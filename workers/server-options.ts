@@ -1,8 +1,12 @@
 import type { Logger } from 'pino';
+import type { HoldfastError } from '../domain/errors.ts';
 import type { DataFolder } from './data-folder.ts';
 import type { ListenOptions } from './http-listener.ts';
 
 export type Role = 'all' | 'api' | 'worker';
+
+/** The server cannot go on, and should be stopped. */
+export type OnFatal = (error: HoldfastError) => void;
 
 export interface ServerOptions {
   readonly role: Role;
@@ -13,8 +17,7 @@ export interface ServerOptions {
   readonly log: Logger;
   /** Aborting it ends a start that is under way. */
   readonly signal: AbortSignal;
-  /** The server cannot go on, and should be stopped. */
-  readonly onFatal: (error: unknown) => void;
+  readonly onFatal: OnFatal;
 }
 
 /** Where the catalog and Temporal are. Without an address, Temporal's own variables say. */

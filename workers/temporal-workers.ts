@@ -1,6 +1,5 @@
 import { join } from 'node:path';
 import {
-  DefaultLogger,
   makeTelemetryFilterString,
   NativeConnection,
   Runtime,
@@ -13,10 +12,13 @@ import type { Observer } from '../activities/observer.ts';
 import { createCatalogActivities } from '../activities/server/catalog-activities.ts';
 import { createControlPlane } from '../activities/server/local-control-plane.ts';
 import type { Catalog } from '../db/catalog.ts';
+import { HoldfastError, messageOf } from '../domain/errors.ts';
 import { LOCAL_NODE } from '../domain/fields.ts';
 import { nodeQueue, SCHEDULE_QUEUE, SERVER_QUEUE } from '../domain/workflows.ts';
 import type { TemporalPlace } from './open-temporal.ts';
 import { PACKAGE_ROOT } from './package-info.ts';
+import { sdkLogger } from './sdk-logger.ts';
+import type { OnFatal } from './server-options.ts';
 
 const WORKFLOW_OPTIONS = {
   workflowBundle: { codePath: join(PACKAGE_ROOT, 'dist', 'workflow-bundle.js') },
@@ -32,9 +34,6 @@ const NODE_OPTIONS = {
   maxConcurrentActivityTaskExecutions: 16,
 } satisfies Partial<WorkerOptions>;
 
-/** A failed job has its own log, and a node runs no workflows by design. */
-const EXPECTED_WARNINGS = /^((Activity|Workflow) failed$|No (workflows|activities) registered)/;
-
 export interface WorkerSetup {
   readonly place: TemporalPlace;
   readonly catalog: Catalog;
@@ -42,23 +41,13 @@ export interface WorkerSetup {
   readonly dataDir: string;
   readonly withSchedules: boolean;
   /** A worker has ended on an error that it cannot get past. */
-  readonly onFatal: (error: unknown) => void;
+  readonly onFatal: OnFatal;
 }
 
 /** Once in a process, before any worker. `metricsPort` is on loopback. */
 export function installRuntime(log: Logger, metricsPort: number | undefined): void {
-  const logger = new DefaultLogger('WARN', ({ level, message, meta }) => {
-    // Not all fields: an activity's token would let a reader of the log answer for it.
-    const { error, workflowId, activityType } = meta ?? {};
-    const isExpected = EXPECTED_WARNINGS.test(message);
-    log[isExpected ? 'debug' : level === 'ERROR' ? 'error' : 'warn'](
-      { error, workflowId, activityType },
-      message,
-    );
-  });
-
   Runtime.install({
-    logger,
+    logger: sdkLogger(log),
     // Stopping is in our hands, since the embedded servers must outlast the workers.
     shutdownSignals: [],
     telemetryOptions: {
@@ -86,8 +75,16 @@ export async function startWorkers(setup: WorkerSetup): Promise<AsyncDisposable>
   const common = { connection, namespace: place.namespace, shutdownForceTime: '5 seconds' } as const;
   const workers = await Promise.all(all.map((options) => Worker.create({ ...common, ...options })));
 
-  const ended = workers.map((worker) => worker.run().catch(setup.onFatal));
+  let isStopping = false;
+  const onError = (cause: unknown): void => {
+    // A stop that had to be forced, as when Temporal is away, is still the stop that was asked for.
+    if (isStopping) return;
+    const hint = 'Check Temporal, and start Holdfast again. Its jobs will carry on.';
+    setup.onFatal(new HoldfastError('internal', `A worker has failed: ${messageOf(cause)}`, { hint, cause }));
+  };
+  const ended = workers.map((worker) => worker.run().catch(onError));
   running.defer(async () => {
+    isStopping = true;
     for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
     await Promise.all(ended);
   });

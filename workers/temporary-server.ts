@@ -1,10 +1,10 @@
-import { messageOf } from '../domain/errors.ts';
 import type { Connection } from './connect.ts';
 import type { DataFolder } from './data-folder.ts';
 import { ChildLog } from './embedded/child-log.ts';
 import { LOOPBACK } from './embedded/ports.ts';
 import { createLogger } from './log.ts';
 import { startServer } from './server.ts';
+import type { OnFatal } from './server-options.ts';
 
 const NOTICE_AFTER_MS = 1000;
 
@@ -19,13 +19,15 @@ export async function startTemporary(
   folder: DataFolder,
   locks: Locks,
   signal: AbortSignal,
+  failCommand: OnFatal,
 ): Promise<Connection> {
   const file = new ChildLog(folder.file('logs/holdfast.log'));
   const log = createLogger({ write: (line) => file.append(line.trimEnd()) });
-  const onFatal = (error: unknown): void => {
-    process.stderr.write(`A worker has failed: ${messageOf(error)}\n`);
-    // Nothing would ever finish the job that the command waits for, so end it as Ctrl-C twice would.
-    process.emit('SIGHUP');
+  const failed = new AbortController();
+  const onFatal: OnFatal = (error) => {
+    log.error({ err: error }, error.message);
+    failed.abort();
+    failCommand(error);
   };
 
   const http = { host: LOOPBACK, port: 0, exact: true };
@@ -33,20 +35,25 @@ export async function startTemporary(
 
   const close = async (): Promise<void> => {
     locks.inUse[Symbol.dispose]();
-    using _alone = await otherCommandsEnded(folder);
+    using _alone = await otherCommandsEnded(folder, failed.signal);
     using _server = locks.serverLock;
     await server[Symbol.asyncDispose]();
   };
-  return { url: server.url, token: server.token as string, temporary: true, close };
+  return { url: server.url, token: server.token as string, temporary: true, ownsServer: true, close };
 }
 
-/** Other commands may have come to use this server. Their jobs must not be cut off, unless the user insists. */
-async function otherCommandsEnded(folder: DataFolder): Promise<Disposable | undefined> {
+/**
+ * Other commands may have come to use this server. Their jobs must not be cut off, unless the user insists,
+ * or the server has failed and would never finish them.
+ */
+async function otherCommandsEnded(folder: DataFolder, failed: AbortSignal): Promise<Disposable | undefined> {
   const insisted = new AbortController();
   for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => insisted.abort());
 
   const say = (): boolean =>
     process.stderr.write('Waiting for other commands that use this server to end.\n');
   using _notice = setTimeout(say, NOTICE_AFTER_MS);
-  return await folder.commandsLock('exclusive', insisted.signal).catch(() => undefined);
+  return await folder
+    .commandsLock('exclusive', AbortSignal.any([insisted.signal, failed]))
+    .catch(() => undefined);
 }

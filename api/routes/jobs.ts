@@ -1,4 +1,3 @@
-import { endJob } from '../../db/job-end.ts';
 import { readLog } from '../../db/job-log.ts';
 import { getJob, listJobs } from '../../db/jobs.ts';
 import { HoldfastError } from '../../domain/errors.ts';
@@ -51,7 +50,7 @@ export const JOB_ROUTES: Route[] = [
   }),
 ];
 
-async function cancel({ catalog, orchestrator, organization }: Context, id: string): Promise<Job> {
+async function cancel({ catalog, orchestrator, organization, endJob }: Context, id: string): Promise<Job> {
   const job = await getJob(catalog.db, organization, id);
   if (!isOpen(job.status)) {
     throw new HoldfastError('job_already_ended', `Job ${id} has already ended: ${job.status}.`, {
@@ -62,6 +61,6 @@ async function cancel({ catalog, orchestrator, organization }: Context, id: stri
   // A job with no workflow, whether lost or not yet started, is ended here. A workflow that starts late sees that.
   const isSignalled =
     (await orchestrator.runningJob(job.workflowId)) === id && (await orchestrator.cancel(job));
-  if (!isSignalled) await endJob(catalog.db, id, { kind: 'cancelled' });
+  if (!isSignalled) await endJob(id, { kind: 'cancelled' });
   return getJob(catalog.db, organization, id);
 }

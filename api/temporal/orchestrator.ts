@@ -23,6 +23,9 @@ const CALL_DEADLINE_MS = 10_000;
 const PING_DEADLINE_MS = 2000;
 const TARGET_CHECK_SECONDS = 60;
 
+/** DEADLINE_EXCEEDED and UNAVAILABLE, whose own texts tell only of the last retry. */
+const NO_ANSWER: readonly number[] = [4, 14];
+
 type JobRef = Pick<Job, 'id' | 'workflowId'>;
 
 /** All that the server asks of Temporal. A Temporal that is away is `service_unavailable`, within seconds. */
@@ -130,7 +133,9 @@ export class Orchestrator {
       if (!isGrpcServiceError(cause)) throw error;
       throw new HoldfastError(
         'service_unavailable',
-        `Temporal did not take the request: ${messageOf(cause)}`,
+        NO_ANSWER.includes(cause.code)
+          ? 'Temporal does not answer.'
+          : `Temporal did not take the request: ${messageOf(cause)}`,
         {
           hint: 'Check the Temporal server, and try again in a moment.',
           retryable: true,
