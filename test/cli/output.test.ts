@@ -4,9 +4,9 @@ import { describe, expect, it } from 'vitest';
 import { commandLineOf } from '../../cli/command-line.ts';
 import { exitCodeOfJobs } from '../../cli/exit-code.ts';
 import { formatBytes, formatDuration, formatTable } from '../../cli/format.ts';
-import { PACKAGE_ROOT } from '../../workers/package-info.ts';
 import { printable, printableJson } from '../../cli/printable.ts';
 import { progressBar } from '../../cli/progress-bar.ts';
+import { PACKAGE_ROOT } from '../../workers/package-info.ts';
 import { useEnvironment } from './environment.ts';
 
 describe('printed text', () => {
