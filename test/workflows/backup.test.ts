@@ -1,6 +1,6 @@
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { eventually } from '../support/holdfast.ts';
 import { describeTree, noise, writeTree } from '../support/trees.ts';
 import { BYTES, DATA_PACK, MANIFEST, objectsOn, resultOn, uploadsTo, useSite } from './support/site.ts';
@@ -294,5 +294,20 @@ describe('publishing', () => {
     expect(await site.ended(id)).toMatchObject({ status: 'failed', error: { code: 'job_already_ended' } });
     expect(await site.sql('select id from restore_points where job_id = $1', [id])).toEqual([]);
     expect(objectsOn(bucket, MANIFEST)).toEqual([]);
+  });
+
+  test('is refused to an attempt that is replaced just after it has finished', async () => {
+    const disk = await site.disk();
+    const policy = await site.policy([disk]);
+    await site.sql(`
+      create function replace_attempt() returns trigger language plpgsql as
+        'begin new.attempt = 2; return new; end';
+      create trigger replace_attempt before update on jobs
+        for each row when (new.state ? 'captured') execute function replace_attempt()`);
+    onTestFinished(() => site.sql('drop function replace_attempt cascade'));
+
+    const { error } = await policy.backUp();
+    expect(error.message).toContain('has no finished capture from attempt 1');
+    expect(objectsOn(disk, MANIFEST)).toEqual([]);
   });
 });

@@ -1,6 +1,7 @@
 import { renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { startS3Server } from '../support/s3-server.ts';
 import { filesIn, noise, writeTree } from '../support/trees.ts';
 import { BYTES, DATA_PACK, MANIFEST, resultOn, UNAVAILABLE, useSite } from './support/site.ts';
 
@@ -85,7 +86,9 @@ describe('a backup fails at once', () => {
   test('on wrong credentials', async () => {
     const bucket = await site.bucket();
     const policy = await site.policy([bucket]);
-    bucket.proxy.inject({}, { kind: 'status', status: 403, code: 'SignatureDoesNotMatch' });
+    const withOtherKeys = await startS3Server();
+    onTestFinished(() => withOtherKeys.stop());
+    bucket.upstream.endpoint = withOtherKeys.endpoint;
     await expectFailsAtOnce(policy, 'destination_credentials_invalid', bucket.name);
   });
 

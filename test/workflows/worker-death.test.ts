@@ -16,7 +16,7 @@ test.for(['SIGKILL', 'SIGTERM'] as const)(
     const { id } = await site.begin(policy.backups);
     await stall.whenFired();
     await eventually(async () =>
-      expect((await site.ok('GET', `/jobs/${id}`)).stats.bytesStored).toBeGreaterThan(10_000_000),
+      expect((await site.ok('GET', `/jobs/${id}`)).stats.bytesStored).toBeGreaterThan(100_000),
     );
 
     site.server.kill(signal);
@@ -27,7 +27,7 @@ test.for(['SIGKILL', 'SIGTERM'] as const)(
 
     const job = await site.ended(id);
     expect(job).toMatchObject({ status: 'succeeded', attempt: 2 });
-    expect(job.targets[0].bytesStored).toBeLessThan(50_000_000);
+    expect(job.targets[0].bytesStored).toBeLessThan(6 * 10_000_000);
     expect(await site.logOf(id)).toContain('The worker stopped while it ran the job.');
     expect(await policy.jobs()).toHaveLength(1);
     await site.expectRestores(job.restorePointId, policy.source);

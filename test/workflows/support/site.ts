@@ -49,10 +49,12 @@ class Site extends Holdfast {
   /** A new S3 target, behind a fault proxy of its own that lasts as long as the test. */
   async bucket() {
     const name = this.name('bucket');
-    const proxy = await startFaultProxy(this.s3);
+    // A copy, so that a test can point its proxy at another server.
+    const upstream = { ...this.s3 };
+    const proxy = await startFaultProxy(upstream);
     onTestFinished(() => proxy.stop());
     await this.ok('POST', '/apply', { targets: [{ name, ...proxy.config(name) }] });
-    return { name, folder: join(this.s3.directory, name), proxy };
+    return { name, folder: join(this.s3.directory, name), proxy, upstream };
   }
 
   /** A new policy over a new source. Unless a test asks for it, no verification follows its backups. */
