@@ -124,9 +124,10 @@ describe('a copy that fails', () => {
 
   test('half way is waited for, and the restore carries on over what it had written', async () => {
     const bucket = await site.bucket();
-    const files = Object.fromEntries(Array.from({ length: 40 }, (_, at) => [`f${at}`, noise(1_000_000, at)]));
+    // Each file is one chunk, so any read gives whole files. All of them take several reads.
+    const files = Object.fromEntries(Array.from({ length: 200 }, (_, at) => [`f${at}`, noise(50_000, at)]));
     const point = await site.point([bucket], { files });
-    const outage = bucket.proxy.inject({ method: 'GET', path: DATA_PACK, after: 2 }, UNAVAILABLE);
+    const outage = bucket.proxy.inject({ method: 'GET', path: DATA_PACK, after: 1 }, UNAVAILABLE);
     const destination = site.newFolder();
     const { id } = await site.begin(`${point.path}/restores`, { destination });
 
@@ -135,7 +136,7 @@ describe('a copy that fails', () => {
     outage.clear();
 
     expect(written).toBeGreaterThan(0);
-    expect(written).toBeLessThan(40);
+    expect(written).toBeLessThan(200);
     expect((await site.ended(id)).status).toBe('succeeded');
     expect(describeTree(join(destination, point.source))).toEqual(describeTree(point.source));
   });
