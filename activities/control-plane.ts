@@ -1,7 +1,7 @@
 import type { ErrorInfo } from '../domain/errors.ts';
 import type { IfExists, JobProgress, JobStats, LogLine, VerifyDepth } from '../domain/job.ts';
 import type { Compression, Source } from '../domain/policy.ts';
-import type { Snapshot } from '../domain/snapshot.ts';
+import type { Checkpoint, Snapshot } from '../domain/snapshot.ts';
 import type { StorageConfig, UploadCheck } from '../domain/target.ts';
 import type { BackupKeys, MetadataKeys } from '../engine/crypto/keyring.ts';
 import type { WrappedKey } from '../engine/crypto/pack-key.ts';
@@ -12,6 +12,8 @@ import type { Attempt } from './types.ts';
 export interface TargetAccess {
   readonly name: string;
   readonly storage: StorageConfig;
+  /** The marker that it must have, to be written to. */
+  readonly markerId?: string;
   readonly uploadCheck: UploadCheck;
   readonly suspectPacks: readonly string[];
 }
@@ -25,6 +27,7 @@ export interface BackupOrders {
   /** The folders of the targets on this host. */
   readonly targetFolders: readonly string[];
   readonly parent: Snapshot | undefined;
+  readonly checkpoint: Checkpoint | undefined;
   readonly incremental: boolean;
   readonly outageSeconds: number;
 }
@@ -40,8 +43,6 @@ export interface PointOrders {
 export interface CopyOrders extends PointOrders {
   readonly targetId: string;
   readonly destination: TargetAccess;
-  /** The marker that the destination must have. */
-  readonly markerId: string;
   /** Where to get what the destination lacks. None, if a backup has just stored everything there. */
   readonly sources: readonly TargetAccess[];
 }
@@ -57,7 +58,7 @@ export interface RestoreOrders extends PointOrders {
   readonly destination: string;
   readonly paths?: readonly string[];
   readonly ifExists: IfExists;
-  readonly resumedFrom: number | undefined;
+  readonly isResumed: boolean;
 }
 
 export interface PackFindings {
@@ -79,7 +80,9 @@ export interface Report {
   readonly usage?: readonly Pick<TargetOutcome, 'target' | 'bytesHeld'>[];
   readonly packs?: readonly PackFindings[];
   readonly snapshot?: Snapshot;
-  readonly restoreBeganAt?: number;
+  readonly checkpoint?: Checkpoint;
+  /** The restore found the way clear, and is about to write. */
+  readonly restoreBegan?: true;
   /** Why the attempt failed, in full. */
   readonly error?: ErrorInfo;
 }

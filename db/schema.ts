@@ -14,7 +14,7 @@ import type {
 import type { BackupType, Cipher, PolicyConfig } from '../domain/policy.ts';
 import type { PointStatus, VerificationStatus } from '../domain/restore-point.ts';
 import type { SettingsChange } from '../domain/settings.ts';
-import type { Snapshot } from '../domain/snapshot.ts';
+import type { Checkpoint, Snapshot } from '../domain/snapshot.ts';
 import type { PublicTargetConfig } from '../domain/target.ts';
 
 /** Written as text through `json`, and read as a value. */
@@ -43,7 +43,8 @@ export interface JobState {
   readonly captured?: { readonly attempt: number; readonly snapshot: Snapshot };
   /** The copies are recorded, so a repeat of that step must add nothing. */
   readonly recorded?: true;
-  readonly restoreBeganAt?: number;
+  readonly checkpoint?: Checkpoint;
+  readonly restoreBegan?: true;
   /** Why the last attempt failed, in words that may name a file. */
   readonly error?: ErrorInfo;
 }

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { CronExpression, TimeZone } from './cron.ts';
+import { EXCLUDE_TEMPLATES, type TemplateName } from './exclude-templates.ts';
 import { AbsolutePath, Id, LOCAL_NODE, Name, Timestamp, text } from './fields.ts';
 import { PageQuery } from './page.ts';
 import { UploadCheck } from './target.ts';
@@ -17,10 +18,16 @@ export type BackupType = z.infer<typeof BackupType>;
 
 export const SampleFiles = z.number().int().min(1).max(10_000);
 
+export const ExcludeTemplate = z.enum(Object.keys(EXCLUDE_TEMPLATES) as TemplateName[]);
+
 export const FilesSource = z.strictObject({
   type: z.literal('files'),
   paths: z.array(AbsolutePath).min(1).max(1000),
   exclude: z.array(text(4096)).max(1000).default([]).describe('Patterns as in .gitignore'),
+  excludePaths: z.array(AbsolutePath).max(1000).default([]).describe('Exact paths, with no wildcards'),
+  excludeTemplates: z.array(ExcludeTemplate).max(20).default([]).describe('Named sets of patterns'),
+  excludeCaches: z.boolean().default(false).describe('Leave out what is in folders with a CACHEDIR.TAG'),
+  oneFileSystem: z.boolean().default(false).describe('Do not go into other file systems below a path'),
   allowEmpty: z.boolean().default(false).describe('Accept a path that held files and is now empty'),
 });
 export type FilesSource = z.infer<typeof FilesSource>;

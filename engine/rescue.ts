@@ -15,6 +15,7 @@ import { restore } from './restore/restore.ts';
 import { newMeter, type Run } from './run.ts';
 import { openStorage } from './storage/open-storage.ts';
 import type { Storage, StoredObject } from './storage/storage.ts';
+import { ObjectReader, UnreadableObject } from './target/object-reader.ts';
 import { Target, type TargetOptions } from './target/target.ts';
 import { mapAhead } from './threads/pool.ts';
 
@@ -61,6 +62,7 @@ export class Rescue {
   readonly run: Run;
   readonly #storage: Storage;
   readonly #target: Target;
+  readonly #objects: ObjectReader;
   readonly #recoveryKey: Buffer;
   readonly #failures: { readonly key: string; readonly error: HoldfastError }[] = [];
 
@@ -68,6 +70,7 @@ export class Rescue {
     this.run = run;
     this.#storage = target.storage;
     this.#target = new Target(target, run);
+    this.#objects = new ObjectReader(this.#target);
     this.#recoveryKey = recoveryKey;
   }
 
@@ -102,7 +105,7 @@ export class Rescue {
     const { keyring, manifest } = point;
     const copies = [new CopyReader(this.#target, metadataKeysOf(keyring))];
     const unwrap = unwrapWith(keyring);
-    return restore({ ...request, copies, unwrap, snapshot: manifest.snapshot, tag: pointId }, this.run);
+    return restore({ ...request, copies, unwrap, snapshot: manifest.snapshot, pointId }, this.run);
   }
 
   async #points(isWanted: (id: string) => boolean): Promise<FoundPoint[]> {
@@ -176,11 +179,12 @@ export class Rescue {
     { key, size }: StoredObject,
     decode: (bytes: Buffer) => Value,
   ): Promise<Value | undefined> {
-    const bytes = await this.#target.get(key, { offset: 0, length: Math.min(size, MAX_OBJECT) || 1 });
     try {
+      const bytes = await this.#objects.get(key, { offset: 0, length: Math.min(size, MAX_OBJECT) || 1 });
       return bytes && decode(bytes);
     } catch (error) {
-      if (!hasCode(error, 'restore_corrupt') && !hasCode(error, 'schema_version_mismatch')) throw error;
+      const isUnusable = hasCode(error, 'restore_corrupt') || hasCode(error, 'schema_version_mismatch');
+      if (!isUnusable && !(error instanceof UnreadableObject)) throw error;
       this.#failures.push({ key, error });
       return undefined;
     }

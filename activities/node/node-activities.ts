@@ -47,8 +47,9 @@ export function createNodeActivities(node: NodeDependencies): NodeActivities {
           ...orders,
           copies: await bench.copies(orders.sources, orders.keys),
           unwrap: unwrapFor(attempt.jobId),
-          tag: attempt.jobId,
-          onFirstWrite: (restoreBeganAt: number) => deliver({ restoreBeganAt }),
+          pointId: orders.manifest.pointId,
+          onFirstWrite: () => deliver({ restoreBegan: true }),
+          willResume,
         };
         note({ warnings: await restore(request, bench.run) });
       }),
@@ -60,7 +61,17 @@ export function createNodeActivities(node: NodeDependencies): NodeActivities {
   };
 }
 
-async function captureSource(node: NodeDependencies, jobId: string, { bench, note }: Step): Promise<void> {
+/** After an outage, a time-out or a shutdown there is another attempt. After a cancel there is none. */
+function willResume(error: unknown): boolean {
+  const { cancellationSignal, cancellationDetails } = Context.current();
+  return cancellationSignal.aborted ? !cancellationDetails?.cancelRequested : isRetryable(error);
+}
+
+async function captureSource(
+  node: NodeDependencies,
+  jobId: string,
+  { bench, note, deliver }: Step,
+): Promise<void> {
   using _running = node.observer.backupRunning();
   const orders = await node.control.backupOrders(jobId);
 
@@ -72,6 +83,8 @@ async function captureSource(node: NodeDependencies, jobId: string, { bench, not
     jobId,
     targets,
     leaveOut: [node.dataDir, ...orders.targetFolders],
+    // A checkpoint only saves work, so losing one fails nothing.
+    onCheckpoint: (checkpoint) => void deliver({ checkpoint }).catch(() => undefined),
     onOutcomes: (outcomes) => note({ outcomes, usage: outcomes }),
     onCopy: (copy) => bench.watch(copy),
   };

@@ -1,8 +1,8 @@
 import { Context } from '@temporalio/activity';
-import { HoldfastError, messageOf } from '../../domain/errors.ts';
+import { messageOf } from '../../domain/errors.ts';
 import { manifestFolder } from '../../engine/format/layout.ts';
 import { replicate } from '../../engine/replicate.ts';
-import { requireMarker } from '../../engine/target/marker.ts';
+import { requireSamePlace } from '../../engine/target/marker.ts';
 import { publishManifest } from '../../engine/target/publish.ts';
 import { Target } from '../../engine/target/target.ts';
 import type { CopyOrders } from '../control-plane.ts';
@@ -22,7 +22,6 @@ export async function writeCopy(
   const { manifest, targetId } = orders;
   const { run } = bench;
   const destination = await bench.target(orders.destination);
-  await requireSamePlace(destination, orders.markerId);
   let unchecked = 0;
 
   if (orders.sources.length > 0) {
@@ -30,10 +29,10 @@ export async function writeCopy(
     const outcome = await replicate({ ...orders, jobId, sources, destination }, run);
     note({ usage: [outcome] });
     unchecked = outcome.unchecked;
-    await requireSamePlace(destination, orders.markerId);
   }
 
   run.meter.stage = 'publishing';
+  await requireSamePlace(destination);
   // Writing it again could only do harm: an upload that goes wrong is deleted, and the copy with it.
   const isThere = (await destination.get(manifestKey(orders)))?.equals(Buffer.from(manifest.text));
   if (!isThere) unchecked += await publishManifest(destination, manifest);
@@ -59,16 +58,6 @@ async function withdrawManifest(orders: CopyOrders, bench: Workbench): Promise<v
   await target.delete(manifestKey(orders)).catch((error: unknown) => {
     const problem = `the manifest may have been stored, and could not be deleted: ${messageOf(error)}`;
     bench.run.log('warning', target.about(problem));
-  });
-}
-
-/** A manifest on a disk that was swapped in after the packs were stored would be a copy with no data. */
-async function requireSamePlace(target: Target, markerId: string): Promise<void> {
-  if ((await requireMarker(target)) === markerId) return;
-
-  const message = 'it is not the disk or bucket that it was, so no manifest was written.';
-  throw new HoldfastError('destination_unreachable', target.about(message), {
-    hint: `Put the right one back, or run: holdfast target init ${target.name}. Then run the job again.`,
   });
 }
 

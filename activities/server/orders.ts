@@ -34,6 +34,7 @@ export async function backupOrders(catalog: Catalog, job: JobRow): Promise<Backu
     targets: await accessTo(catalog, job, repositoryId, targets),
     targetFolders: onThisHost.flatMap(({ config }) => (config.type === 'local' ? config.path : [])),
     parent: parent?.manifest.snapshot,
+    checkpoint: job.state.checkpoint,
     incremental: job.request.type === 'incremental',
     outageSeconds: (await readSettings(db)).outageSeconds,
   };
@@ -83,7 +84,7 @@ export async function restoreOrders(catalog: Catalog, job: JobRow): Promise<Rest
     ...orders,
     ...required(job, job.request.restore, 'destination'),
     sources: await accessTo(catalog, job, orders.keys.repositoryId, allowed),
-    resumedFrom: job.state.restoreBeganAt,
+    isResumed: job.state.restoreBegan === true,
   };
 }
 
@@ -99,7 +100,6 @@ async function copyOrders(
     ...orders,
     targetId,
     destination: await access(catalog, job, orders.keys.repositoryId, target),
-    markerId: job.state.backup?.markerIds[targetId] ?? target.markerId,
     sources: await accessTo(catalog, job, orders.keys.repositoryId, sources),
   };
 }
@@ -145,6 +145,7 @@ async function access(
   return {
     name: target.name,
     storage,
+    markerId: job.state.backup?.markerIds[target.id] ?? target.markerId,
     uploadCheck: storage.uploadCheck === 'readback' ? 'readback' : policy.uploadCheck,
     suspectPacks: await suspectPacksAt(catalog.db, { targetId: target.id, repositoryId }),
   };

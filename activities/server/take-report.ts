@@ -21,10 +21,11 @@ export async function takeReport(db: Db, report: Report): Promise<void> {
   for (const { target, bytesHeld } of report.usage ?? []) await takeUsage(db, job, target, bytesHeld);
   if (report.attempt === undefined) return;
 
-  const { attempt, progress, stats, warnings, outcomes, snapshot, restoreBeganAt, error } = report;
+  const { attempt, progress, stats, warnings, outcomes, snapshot, checkpoint, restoreBegan, error } = report;
   const learned: JobState = {
     ...(snapshot && { captured: { attempt, snapshot } }),
-    ...(restoreBeganAt !== undefined && { restoreBeganAt }),
+    ...(checkpoint && { checkpoint }),
+    ...(restoreBegan && { restoreBegan }),
     ...(error && { error }),
   };
   await updateJob(db, job.id, {

@@ -1,6 +1,6 @@
 import { MessageChannel } from 'node:worker_threads';
 import type { Compression, FilesSource } from '../../domain/policy.ts';
-import type { Snapshot } from '../../domain/snapshot.ts';
+import type { Checkpoint, Snapshot } from '../../domain/snapshot.ts';
 import type { BackupKeys } from '../crypto/keyring.ts';
 import { perKind } from '../format/layout.ts';
 import { Holdings } from '../index/holdings.ts';
@@ -23,6 +23,9 @@ export interface CaptureRequest {
   readonly leaveOut: readonly string[];
   readonly parent: Snapshot | undefined;
   readonly incremental: boolean;
+  /** The last that `onCheckpoint` was given in an earlier attempt at this backup. */
+  readonly checkpoint?: Checkpoint;
+  readonly onCheckpoint?: (checkpoint: Checkpoint) => void;
   readonly targets: readonly TargetOptions[];
   /** Hears how each target fared, also when the backup fails. */
   readonly onOutcomes: (outcomes: TargetOutcome[]) => void;
@@ -48,7 +51,7 @@ async function captureWith(
   request: CaptureRequest,
   run: Run,
 ): Promise<WalkResult> {
-  const { jobId, keys, compression, source, leaveOut, parent, incremental } = request;
+  const { jobId, keys, compression, source, leaveOut, parent, checkpoint, incremental } = request;
   const holdings = perKind(() => new Holdings());
   let treeBlock: FetchTreeBlock | undefined;
 
@@ -58,6 +61,7 @@ async function captureWith(
       treeBlock ??= parentTreeBlocks(crew, fanOut, request, holdings.tree);
       return treeBlock(id);
     },
+    checkpoint: (reached) => request.onCheckpoint?.(reached),
     progress: (progress) => Object.assign(run.meter, progress),
     log: ({ level, message }) => run.log(level, message),
   };
@@ -84,7 +88,11 @@ async function captureWith(
   run.meter.totalBytes = parent?.sizes.bytes;
   const ports = packers.map(({ channel }) => channel.port1);
   const [result] = await Promise.all([
-    walker.call('walk', { ...setup, source, leaveOut, parent, incremental, packers: ports }, ports),
+    walker.call(
+      'walk',
+      { ...setup, source, leaveOut, parent, checkpoint, incremental, packers: ports },
+      ports,
+    ),
     ...packers.map(({ thread, channel: { port2 } }) =>
       thread.call('serve', { ...setup, walker: port2 }, [port2]),
     ),
@@ -108,7 +116,7 @@ function parentTreeBlocks(
   );
   for (const copy of bits.keys()) onCopy?.(copy);
   return treeBlocksOf([...bits.keys()], (copy, { chunks }) => {
-    // A thread that was ended may have died holding the lock.
+    // A thread that has failed may have died holding the lock.
     crew.signal.throwIfAborted();
     for (const { id } of chunks) trees.forget(id, bits.get(copy) ?? 0);
   });

@@ -1,48 +1,55 @@
-import { closeSync, fstatSync } from 'node:fs';
-import type { Content } from '../format/content.ts';
-import type { Entry } from '../format/entry.ts';
-import type { BytePath } from '../system/byte-path.ts';
+import { closeSync, readSync } from 'node:fs';
+import { type Entry, isFile } from '../format/entry.ts';
+import { entryOf, isTooFresh, openForReading, readAttributes } from '../source/source-file.ts';
+import type { Spot } from '../source/visitor.ts';
+import { sameStamp, statAt } from '../system/file-stat.ts';
 import type { FileCutter } from './file-cutter.ts';
-import { entryOf, isTooFresh, openForReading, readXattrs, sameStamp, stampOf } from './source-file.ts';
 import type { Tally } from './tally.ts';
 
-export interface ReadFile {
-  /** All but the content. */
-  readonly entry: Entry;
-  readonly content: Promise<Content>;
+/** Waits for the packers, and gives the entry. Undefined means that the file was left out and tallied. */
+export type PendingEntry = () => Promise<Entry | undefined>;
+
+interface Reading {
+  readonly entry: PendingEntry;
+  readonly changed: boolean;
 }
 
-/** Reads any regular file, again if it changes meanwhile. Undefined means that it was left out and tallied. */
-export async function readCarefully(
-  cutter: FileCutter,
-  tally: Tally,
-  path: BytePath,
-  name: BytePath,
-): Promise<ReadFile | undefined> {
-  const first = await readOnce(cutter, path, name);
-  const last = first?.changed ? await readOnce(cutter, path, name) : first;
+const LEFT_OUT: PendingEntry = async () => undefined;
 
-  if (!last) tally.unreadable.add(path, 'turned into another kind of file before it was read');
-  if (last?.changed)
-    tally.changed.add(path, 'changed while it was read, twice, so its copy may be inconsistent');
-  return last;
+/** Reads any regular file, again if it changes meanwhile. */
+export async function readCarefully(cutter: FileCutter, tally: Tally, spot: Spot): Promise<PendingEntry> {
+  try {
+    const first = await readOnce(cutter, spot);
+    const last = first?.changed ? await readOnce(cutter, spot) : first;
+
+    if (!last) tally.unreadable(spot.path, 'turned into another kind of file before it was read');
+    if (last?.changed)
+      tally.changed.add(spot.path, 'changed while it was read, twice, so its copy may be inconsistent');
+    return last?.entry ?? LEFT_OUT;
+  } catch (error) {
+    tally.leaveOut(spot.path, error);
+    return LEFT_OUT;
+  }
 }
 
 async function readOnce(
   cutter: FileCutter,
-  path: BytePath,
-  name: BytePath,
-): Promise<(ReadFile & { changed: boolean }) | undefined> {
-  const descriptor = openForReading(path);
+  { folder, name, nameOnDisk }: Spot,
+): Promise<Reading | undefined> {
+  const descriptor = openForReading(folder, nameOnDisk);
   try {
-    const before = fstatSync(descriptor, { bigint: true });
-    if (!before.isFile()) return undefined;
+    const before = statAt(descriptor);
+    if (!isFile(before)) return undefined;
 
     const wasFresh = isTooFresh(before);
-    const xattrs = readXattrs(descriptor);
-    const { content, isWhole } = await cutter.cut(descriptor, Number(before.size));
-    const changed = !isWhole || !sameStamp(stampOf(before), stampOf(fstatSync(descriptor, { bigint: true })));
-    return { entry: { ...entryOf(name, before), xattrs, unsettled: changed || wasFresh }, content, changed };
+    const attributes = readAttributes(descriptor);
+    const { content, isWhole } = await cutter.cut(descriptor, before.size);
+    // Some file systems report a size that is not that of the content.
+    const goesOn = readSync(descriptor, Buffer.alloc(1), 0, 1, before.size) > 0;
+    const changed = !isWhole || goesOn || !sameStamp(before, statAt(descriptor));
+
+    const details = { ...attributes, changed, unsettled: changed || wasFresh };
+    return { changed, entry: async () => entryOf(name, before, { ...details, content: await content }) };
   } finally {
     closeSync(descriptor);
   }

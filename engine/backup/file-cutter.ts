@@ -2,10 +2,10 @@ import type { ChunkId } from '../crypto/hash.ts';
 import { findCut } from '../format/chunker.ts';
 import { type Content, ContentBuilder, type Piece } from '../format/content.ts';
 import { MAX_CHUNK, MIB } from '../format/limits.ts';
+import { readFully } from '../source/source-file.ts';
 import { nextData } from '../system/libc.ts';
 import { awaitedLater, Pool } from '../threads/pool.ts';
 import type { Packers } from './packers.ts';
-import { readFully } from './source-file.ts';
 
 /** Always has room for a whole chunk after the uncut bytes carried over from the slab before. */
 const SLAB_BYTES = MAX_CHUNK + 2 * MIB;

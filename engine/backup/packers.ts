@@ -1,31 +1,40 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { ChunkId } from '../crypto/hash.ts';
 import { JOINED_BLOCK } from '../format/limits.ts';
+import type { Spot } from '../source/visitor.ts';
+import type { Stamp } from '../system/file-stat.ts';
 import { awaitedLater, Pool } from '../threads/pool.ts';
 import { Rpc } from '../threads/rpc.ts';
-import type { PackerApi, Slab, SmallFile, SmallFileResult } from './protocol.ts';
+import type { PackerApi, Slab } from './protocol.ts';
+import {
+  addToBatch,
+  BATCH_FILES,
+  newSmallFileBatch,
+  type PackedResults,
+  resultAt,
+  type SmallFileBatch,
+  type SmallFileResult,
+} from './small-files.ts';
 
 /** Tasks queued for each packer, so that it has the next at hand while the walker waits for a core. */
-export const TASKS_PER_PACKER = 3;
-
-const BATCH_FILES = 512;
+const TASKS_PER_PACKER = 3;
 
 interface Batch {
-  readonly files: SmallFile[];
-  readonly results: PromiseWithResolvers<SmallFileResult[]>;
+  readonly files: SmallFileBatch;
+  readonly results: PromiseWithResolvers<PackedResults>;
   bytes: number;
 }
 
 /** Where a small file's result will be. */
 export interface Ticket {
   readonly batch: Batch;
-  readonly at: number;
+  readonly place: number;
 }
 
 function newBatch(): Batch {
-  const results = Promise.withResolvers<SmallFileResult[]>();
+  const results = Promise.withResolvers<PackedResults>();
   awaitedLater(results.promise);
-  return { files: [], results, bytes: 0 };
+  return { files: newSmallFileBatch(), results, bytes: 0 };
 }
 
 /** The walker's side of the packer threads. Neighbouring small files go together, as they compress well so. */
@@ -43,16 +52,28 @@ export class Packers {
     return this.#all.length;
   }
 
-  async addSmallFile(file: SmallFile): Promise<Ticket> {
-    if (this.#batch.bytes + file.size > JOINED_BLOCK || this.#batch.files.length === BATCH_FILES)
-      await this.#send();
-    this.#batch.bytes += file.size;
-    return { batch: this.#batch, at: this.#batch.files.push(file) - 1 };
+  /** If not, `send` makes room. */
+  hasRoomFor(size: number): boolean {
+    return this.#batch.bytes + size <= JOINED_BLOCK && this.#batch.files.names.length < BATCH_FILES;
   }
 
-  async resultOf({ batch, at }: Ticket): Promise<SmallFileResult> {
-    if (batch === this.#batch) await this.#send();
-    return (await batch.results.promise)[at];
+  addSmallFile({ folder, nameOnDisk }: Spot, stamp: Stamp): Ticket {
+    const batch = this.#batch;
+    batch.bytes += stamp.size;
+    return { batch, place: addToBatch(batch.files, folder.descriptor, nameOnDisk, stamp) };
+  }
+
+  /** Returns when a packer has taken the batch, not when it has finished. */
+  async send(): Promise<void> {
+    const { files, results } = this.#batch;
+    this.#batch = newBatch();
+    const packer = await this.#turns.take();
+    results.resolve(packer.call('packSmallFiles', files).finally(() => this.#turns.give(packer)));
+  }
+
+  async resultOf({ batch, place }: Ticket): Promise<SmallFileResult> {
+    if (batch === this.#batch) await this.send();
+    return resultAt(await batch.results.promise, place);
   }
 
   async packSlab(slab: Slab): Promise<ChunkId[]> {
@@ -62,13 +83,5 @@ export class Packers {
 
   async flush(): Promise<void> {
     await Promise.all(this.#all.map((packer) => packer.call('flush', undefined)));
-  }
-
-  /** Returns when a packer has taken the batch, not when it has finished. */
-  async #send(): Promise<void> {
-    const { files, results } = this.#batch;
-    this.#batch = newBatch();
-    const packer = await this.#turns.take();
-    results.resolve(packer.call('packSmallFiles', files).finally(() => this.#turns.give(packer)));
   }
 }

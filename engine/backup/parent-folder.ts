@@ -1,13 +1,12 @@
 import { HoldfastError } from '../../domain/errors.ts';
 import { totalLength } from '../format/block.ts';
-import { type Content, EMPTY_CONTENT } from '../format/content.ts';
+import type { Content } from '../format/content.ts';
 import { type Entry, isFile, isFolder } from '../format/entry.ts';
 import type { PackKind } from '../format/layout.ts';
 import type { Holdings, TargetSet } from '../index/holdings.ts';
 import type { TreeReader } from '../read/tree-reader.ts';
 import type { BytePath } from '../system/byte-path.ts';
-import type { Stamp } from './protocol.ts';
-import { sameStamp } from './source-file.ts';
+import { type Stamp, sameStamp } from '../system/file-stat.ts';
 
 export interface ParentPoint {
   readonly trees: TreeReader;
@@ -16,7 +15,7 @@ export interface ParentPoint {
 }
 
 /**
- * One folder of the parent restore point, read in step with the walk. It only ever saves work: where it
+ * One folder of the parent restore point or of a checkpoint, read in step with the walk. It only ever saves work: where it
  * cannot be read, the files are simply read again.
  */
 export class ParentFolder {
@@ -31,9 +30,9 @@ export class ParentFolder {
   }
 
   /** Like `unchangedFile`, it must be asked in the order of the names. */
-  async folder(name: BytePath): Promise<ParentFolder> {
+  async folder(name: BytePath): Promise<ParentFolder | undefined> {
     const entry = await this.#find(name);
-    return new ParentFolder(this.#point, entry && isFolder(entry) ? entry.content : EMPTY_CONTENT);
+    return entry && isFolder(entry) ? new ParentFolder(this.#point, entry.content) : undefined;
   }
 
   /** The file's earlier entry, if it is unchanged and every target still holds all of it. */

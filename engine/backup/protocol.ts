@@ -2,16 +2,16 @@
 // Packers read small files, and hash, compress and encrypt. The main thread only talks to the targets.
 import type { MessagePort } from 'node:worker_threads';
 import type { LogLevel } from '../../domain/job.ts';
-import type { Compression, FilesSource } from '../../domain/policy.ts';
-import type { Snapshot } from '../../domain/snapshot.ts';
+import type { Compression } from '../../domain/policy.ts';
+import type { Checkpoint, Snapshot } from '../../domain/snapshot.ts';
 import type { ChunkId } from '../crypto/hash.ts';
 import type { BackupKeys } from '../crypto/keyring.ts';
-import type { Xattr } from '../format/entry.ts';
 import type { PackKind } from '../format/layout.ts';
 import type { Pack } from '../format/pack.ts';
 import type { HoldingsMemory, TargetSet } from '../index/holdings.ts';
 import type { TreeBlock } from '../read/tree-reader.ts';
-import type { BytePath } from '../system/byte-path.ts';
+import type { SourceSetup } from '../source/source-walker.ts';
+import type { PackedResults, SmallFileBatch } from './small-files.ts';
 
 export interface StoreSetup {
   readonly jobId: string;
@@ -21,11 +21,8 @@ export interface StoreSetup {
   readonly holdings: Record<PackKind, HoldingsMemory>;
 }
 
-export interface WalkSetup extends StoreSetup {
-  readonly source: FilesSource;
-  /** Folders that are never backed up, such as a target inside the source. */
-  readonly leaveOut: readonly string[];
-  readonly parent: Snapshot | undefined;
+export interface WalkSetup extends StoreSetup, SourceSetup {
+  readonly checkpoint: Checkpoint | undefined;
   /** True trusts the parent's entry for a file whose size, times and inode are unchanged. */
   readonly incremental: boolean;
   readonly packers: MessagePort[];
@@ -42,22 +39,6 @@ export interface WalkResult {
   readonly warnings: string[];
 }
 
-/** What tells whether a file has changed. */
-export interface Stamp {
-  readonly size: number;
-  readonly mtimeNs: bigint;
-  readonly ctimeNs: bigint;
-  readonly inode: bigint;
-}
-
-export interface SmallFile extends Stamp {
-  readonly path: BytePath;
-}
-
-/** Undefined if anything at all was amiss. The walker then reads the file itself, and finds out what. */
-export type SmallFileResult =
-  { readonly id: ChunkId | undefined; readonly xattrs: readonly Xattr[] } | undefined;
-
 export interface Slab {
   /** A view of shared memory. */
   readonly bytes: Uint8Array;
@@ -65,7 +46,7 @@ export interface Slab {
 }
 
 export interface PackerApi {
-  packSmallFiles(files: readonly SmallFile[]): Promise<SmallFileResult[]>;
+  packSmallFiles(batch: SmallFileBatch): Promise<PackedResults>;
   packSlab(slab: Slab): Promise<ChunkId[]>;
   flush(none: undefined): Promise<void>;
 }
@@ -81,6 +62,7 @@ export interface WalkerThreadApi {
 export interface MainApi {
   upload(request: { readonly pack: Pack; readonly targets: TargetSet }): Promise<void>;
   treeBlock(id: ChunkId): Promise<TreeBlock>;
+  checkpoint(checkpoint: Checkpoint): void;
   progress(progress: WalkProgress): void;
   log(line: { readonly level: LogLevel; readonly message: string }): void;
 }

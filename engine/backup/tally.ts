@@ -1,49 +1,56 @@
 import { count } from '../../domain/count.ts';
+import type { Snapshot } from '../../domain/snapshot.ts';
 import { PathLog } from '../path-log.ts';
 import type { Log } from '../run.ts';
-import type { BytePath } from '../system/byte-path.ts';
+import { isExhaustion, isSystemError, sourceUnavailable } from '../source/source-errors.ts';
+import { type BytePath, display } from '../system/byte-path.ts';
 import { errnoOf, reasonOf } from '../system/errno.ts';
-import type { WalkProgress } from './protocol.ts';
-import { isExhaustion, isSystemError, sourceUnavailable } from './source-errors.ts';
+import type { WalkProgress, WalkResult } from './protocol.ts';
 
 const REPORT_EVERY_MS = 100;
 
+/** How many unreadable paths a manifest names, and how much of each. */
+const NAMED_PATHS = 100;
+const NAMED_LENGTH = 4096;
+
 /** Counts what a walk takes and what it cannot, and tells the main thread as it goes. */
 export class Tally {
+  /** These three count only what has reached a tree. Progress runs ahead of them. */
   files = 0;
   folders = 0;
   bytes = 0;
+  seenFiles = 0;
   bytesRead = 0;
-  readonly unreadable: PathLog;
   readonly changed: PathLog;
   readonly notes: PathLog;
   readonly warnings: string[] = [];
+  readonly #unreadable: PathLog;
+  readonly #named: string[] = [];
   readonly #report: (progress: WalkProgress) => void;
-  #seenFiles = 0;
-  #bytesSkipped = 0;
+  #seenBytes = 0;
   #reportedAt = 0;
 
   constructor(log: Log, report: (progress: WalkProgress) => void) {
-    this.unreadable = new PathLog(log, 'warning');
+    this.#unreadable = new PathLog(log, 'warning');
     this.changed = new PathLog(log, 'warning');
     this.notes = new PathLog(log, 'info');
     this.#report = report;
   }
 
-  /** Progress runs ahead of the totals, which count only what has reached a tree. */
-  advance({ files = 0, read = 0, skipped = 0 }: { files?: number; read?: number; skipped?: number }): void {
-    this.#seenFiles += files;
-    this.bytesRead += read;
-    this.#bytesSkipped += skipped;
+  advance(files: number, bytes: number): void {
+    this.seenFiles += files;
+    this.#seenBytes += bytes;
+    if (bytes === 0) return;
 
     const now = performance.now();
     if (now - this.#reportedAt < REPORT_EVERY_MS) return;
     this.#reportedAt = now;
-    this.#report({
-      files: this.#seenFiles,
-      bytes: this.bytesRead + this.#bytesSkipped,
-      bytesRead: this.bytesRead,
-    });
+    this.#report({ files: this.seenFiles, bytes: this.#seenBytes, bytesRead: this.bytesRead });
+  }
+
+  read(bytes: number): void {
+    this.bytesRead += bytes;
+    this.advance(0, bytes);
   }
 
   /** Records why a path is left out. An error that is not about that path is thrown on. */
@@ -52,17 +59,25 @@ export class Tally {
     if (isExhaustion(error)) throw sourceUnavailable(path, error);
 
     if (errnoOf(error) === 'ENOENT') this.notes.add(path, 'vanished before it was read');
-    else this.unreadable.add(path, `could not be read: ${reasonOf(error)}`);
+    else this.unreadable(path, `could not be read: ${reasonOf(error)}`);
   }
 
-  /** Reports the final figures, and returns the warnings. */
-  finish(): string[] {
-    this.#report({ files: this.files, bytes: this.bytes, bytesRead: this.bytesRead });
-    const { unreadable, changed } = this;
-    return [
-      ...this.warnings,
-      ...(unreadable.count > 0 ? [`${count(unreadable.count, 'path')} could not be read.`] : []),
-      ...(changed.count > 0 ? [`${count(changed.count, 'file')} kept changing while being read.`] : []),
-    ];
+  unreadable(path: BytePath, finding: string): void {
+    this.#unreadable.add(path, finding);
+    if (this.#named.length < NAMED_PATHS) this.#named.push(display(path.slice(0, NAMED_LENGTH)));
+  }
+
+  finish(tree: Pick<Snapshot, 'root' | 'paths'>): WalkResult {
+    const { files, folders, bytes, bytesRead, changed } = this;
+    const unreadable = this.#unreadable.count;
+    this.#report({ files, bytes, bytesRead });
+    return {
+      snapshot: { ...tree, unreadable: this.#named, sizes: { files, folders, bytes, unreadable } },
+      warnings: [
+        ...this.warnings,
+        ...(unreadable > 0 ? [`${count(unreadable, 'path')} could not be read.`] : []),
+        ...(changed.count > 0 ? [`${count(changed.count, 'file')} kept changing while being read.`] : []),
+      ],
+    };
   }
 }

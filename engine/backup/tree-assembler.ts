@@ -2,27 +2,36 @@ import { totalLength } from '../format/block.ts';
 import type { Content } from '../format/content.ts';
 import { type Entry, isFile } from '../format/entry.ts';
 import { ListingBuilder } from '../format/listing-builder.ts';
+import type { OpenFolder } from '../system/open-folder.ts';
+import { giveWay } from '../threads/give-way.ts';
+import type { PendingEntry } from './careful-reader.ts';
 import type { ChunkStore } from './chunk-store.ts';
 import type { Tally } from './tally.ts';
 
-/** How far the walk may run ahead of the packers' results. */
+/** How far the walk may run ahead of the packers' results, and how many folders it may leave open so. */
 const MAX_WAITING = 4096;
+const MAX_OPEN_FOLDERS = 512;
 
 /** One thing that the walk met. A `later` entry is asked for only when its turn comes. */
 export type Step =
   | { readonly kind: 'entry'; readonly entry: Entry }
-  | { readonly kind: 'later'; readonly entry: () => Promise<Entry | undefined> }
-  | { readonly kind: 'enter' }
-  | { readonly kind: 'leave'; readonly entry: Entry }
-  | { readonly kind: 'call'; readonly call: () => void };
+  | { readonly kind: 'later'; readonly entry: PendingEntry }
+  | { readonly kind: 'enter'; readonly entry: Entry }
+  | { readonly kind: 'leave'; readonly folder: OpenFolder };
+
+interface Level {
+  readonly outer: ListingBuilder;
+  readonly entry: Entry;
+}
 
 /** Builds the trees from the walk's steps in their order, so it holds only the folders now open. */
 export class TreeAssembler {
   readonly #store: ChunkStore;
   readonly #tally: Tally;
   readonly #waiting: Step[] = [];
-  readonly #outer: ListingBuilder[] = [];
+  readonly #levels: Level[] = [];
   #listing: ListingBuilder;
+  #openFolders = 0;
 
   constructor(store: ChunkStore, tally: Tally) {
     this.#store = store;
@@ -30,25 +39,42 @@ export class TreeAssembler {
     this.#listing = this.#newListing();
   }
 
-  async push(step: Step): Promise<void> {
-    if (this.#waiting.push(step) >= 2 * MAX_WAITING) await this.#take(MAX_WAITING);
+  get isBehind(): boolean {
+    return this.#waiting.length >= MAX_WAITING || this.#openFolders >= MAX_OPEN_FOLDERS;
   }
 
-  /** The content of the folder `/`. */
-  async finish(): Promise<Content> {
-    await this.#take(this.#waiting.length);
-    return this.#listing.finish();
+  push(step: Step): void {
+    this.#waiting.push(step);
+    if (step.kind === 'leave') this.#openFolders++;
+  }
+
+  /** Takes only the oldest steps, so that the packers still have work while the walk goes on. */
+  catchUp(): Promise<void> {
+    return this.#take(Math.ceil(this.#waiting.length / 8));
+  }
+
+  drain(): Promise<void> {
+    return this.#take(this.#waiting.length);
+  }
+
+  /** The content of the folder `/`, as if the walk had ended at the last step taken. */
+  rootSoFar(): Content {
+    return this.#levels.reduceRight((content, { outer, entry }) => {
+      const listing = outer.clone();
+      listing.add({ ...entry, content });
+      return listing.finish();
+    }, this.#listing.clone().finish());
   }
 
   async #take(steps: number): Promise<void> {
     for (const step of this.#waiting.splice(0, steps)) {
       if (step.kind === 'entry') this.#add(step.entry);
       else if (step.kind === 'later') this.#add(await step.entry());
-      else if (step.kind === 'enter') this.#enter();
-      else if (step.kind === 'leave') this.#leave(step.entry);
-      else step.call();
+      else if (step.kind === 'enter') this.#enter(step.entry);
+      else this.#leave(step.folder);
     }
     await this.#store.keepPace();
+    await giveWay();
   }
 
   #add(entry: Entry | undefined): void {
@@ -58,15 +84,18 @@ export class TreeAssembler {
     if (isFile(entry)) this.#tally.bytes += totalLength(entry.content.pieces);
   }
 
-  #enter(): void {
-    this.#outer.push(this.#listing);
+  #enter(entry: Entry): void {
+    this.#levels.push({ outer: this.#listing, entry });
     this.#listing = this.#newListing();
   }
 
-  #leave(folder: Entry): void {
-    const content = this.#listing.finish();
-    this.#listing = this.#outer.pop() as ListingBuilder;
-    this.#listing.add({ ...folder, content });
+  #leave(folder: OpenFolder): void {
+    folder.close();
+    this.#openFolders--;
+
+    const { outer, entry } = this.#levels.pop() as Level;
+    outer.add({ ...entry, content: this.#listing.finish() });
+    this.#listing = outer;
     this.#tally.folders++;
   }
 

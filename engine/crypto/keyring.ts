@@ -9,6 +9,8 @@ export interface KeyGeneration {
   readonly metadataKey: string;
   /** X25519. It alone reads the content of files. */
   readonly contentKey: string;
+  /** Ed25519, for manifests. */
+  readonly signingKey: string;
 }
 
 /** All the secrets of one repository. Only the server and `rescue` hold it. */
@@ -16,8 +18,6 @@ export interface Keyring {
   readonly repositoryId: string;
   readonly cipher: Cipher;
   readonly chunkerSecret: string;
-  /** Ed25519, for manifests. */
-  readonly signingKey: string;
   /** Generation 1 comes first. New objects use the last. */
   readonly generations: readonly KeyGeneration[];
 }
@@ -44,8 +44,7 @@ export function createKeyring(repositoryId: string, cipher: Cipher): Keyring {
     repositoryId,
     cipher,
     chunkerSecret: randomKey(),
-    signingKey: randomKey(),
-    generations: [{ metadataKey: randomKey(), contentKey: randomKey() }],
+    generations: [{ metadataKey: randomKey(), contentKey: randomKey(), signingKey: randomKey() }],
   };
 }
 

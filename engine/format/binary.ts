@@ -42,6 +42,13 @@ export class BinaryWriter {
     for (const item of items) write(item);
   }
 
+  clone(): BinaryWriter {
+    const clone = new BinaryWriter();
+    clone.#buffer = Buffer.from(this.#buffer);
+    clone.#length = this.#length;
+    return clone;
+  }
+
   /** What was written, valid until the next write. The writer starts again empty. */
   take(): Buffer {
     const written = this.#buffer.subarray(0, this.#length);

@@ -62,7 +62,7 @@ export function decodeContent(bytes: Uint8Array): Content {
 /** Gathers pieces in order. A long list spills into tree chunks, so memory does not grow with the file. */
 export class ContentBuilder {
   readonly #storeList: (bytes: Uint8Array) => ChunkId;
-  readonly #levels: Piece[][] = [[]];
+  #levels: Piece[][] = [[]];
 
   constructor(storeList: (bytes: Uint8Array) => ChunkId) {
     this.#storeList = storeList;
@@ -70,6 +70,12 @@ export class ContentBuilder {
 
   add(piece: Piece): void {
     this.#addAt(0, piece);
+  }
+
+  clone(): ContentBuilder {
+    const clone = new ContentBuilder(this.#storeList);
+    clone.#levels = this.#levels.map((pieces) => [...pieces]);
+    return clone;
   }
 
   finish(): Content {

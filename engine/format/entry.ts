@@ -1,5 +1,5 @@
 import type { BytePath } from '../system/byte-path.ts';
-import { BinaryReader, type BinaryWriter } from './binary.ts';
+import { BinaryReader, BinaryWriter } from './binary.ts';
 import { type Content, EMPTY_CONTENT, readContent, writeContent } from './content.ts';
 
 /** The type bits of a mode, as POSIX numbers them. */
@@ -32,7 +32,11 @@ export interface Entry {
   readonly linkDevice: bigint | undefined;
   /** The file may have changed without its times showing it, so the next backup reads it again. */
   readonly unsettled: boolean;
+  /** The file kept changing while it was read, so its content may never have existed as a whole. */
+  readonly changed: boolean;
   readonly xattrs: readonly Xattr[];
+  /** For a file or folder: what `chattr` sets, as Linux numbers it. */
+  readonly inodeFlags: number;
   /** For a file or folder. */
   readonly content: Content;
   /** For a symbolic link. */
@@ -46,6 +50,9 @@ const UNSETTLED = 1;
 const HARD_LINKED = 2;
 const HAS_XATTRS = 4;
 const HAS_EXTRAS = 8;
+const CHANGED = 16;
+const ALL_FLAGS = 31;
+const INODE_FLAGS_TAG = 1;
 const MAX_ID = 2 ** 32 - 1;
 const BILLION = 1_000_000_000n;
 
@@ -81,7 +88,9 @@ export function writeEntry(writer: BinaryWriter, entry: Entry): void {
   writer.varint(
     (entry.unsettled ? UNSETTLED : 0) |
       (entry.linkDevice === undefined ? 0 : HARD_LINKED) |
-      (hasXattrs ? HAS_XATTRS : 0),
+      (hasXattrs ? HAS_XATTRS : 0) |
+      (entry.inodeFlags === 0 ? 0 : HAS_EXTRAS) |
+      (entry.changed ? CHANGED : 0),
   );
   writer.varint(entry.mode);
   writer.varint(entry.uid);
@@ -101,18 +110,36 @@ export function writeEntry(writer: BinaryWriter, entry: Entry): void {
   if (isFile(entry) || isFolder(entry)) writeContent(writer, entry.content);
   else if (isSymlink(entry)) writer.sized(entry.linkTarget);
   else if (isDevice(entry)) writer.uint64(entry.device);
+  if (entry.inodeFlags !== 0) writeExtras(writer, entry);
+}
+
+function writeExtras(writer: BinaryWriter, { inodeFlags }: Entry): void {
+  const value = new BinaryWriter();
+  value.varint(inodeFlags);
+  writer.list([INODE_FLAGS_TAG], (tag) => {
+    writer.varint(tag);
+    writer.sized(value.take().toString('latin1'));
+  });
+}
+
+/** Extras are facts that a reader may pass over, so that adding one needs no new format. */
+function readInodeFlags(reader: BinaryReader): number {
+  const extras = reader.list(() => ({ tag: reader.varint(), value: reader.sized() }));
+  const value = extras.find(({ tag }) => tag === INODE_FLAGS_TAG)?.value;
+  if (value === undefined) return 0;
+  return new BinaryReader(Buffer.from(value, 'latin1'), 'A folder listing').varint(2 ** 32 - 1);
 }
 
 function readEntry(reader: BinaryReader): Entry {
   const name = reader.sized();
   // These checks are what keeps a crafted tree from writing outside the destination.
   reader.check(name !== '' && name !== '.' && name !== '..' && !/[/\0]/.test(name), 'a name is not allowed');
-  const flags = reader.varint(UNSETTLED | HARD_LINKED | HAS_XATTRS | HAS_EXTRAS);
+  const flags = reader.varint(ALL_FLAGS);
   const mode = reader.varint(0o177777);
   const type = { mode };
   reader.check(KNOWN_TYPES.has(typeOf(type)), 'a file type is unknown');
 
-  const entry: Entry = {
+  return {
     name,
     mode,
     uid: reader.varint(MAX_ID),
@@ -122,14 +149,13 @@ function readEntry(reader: BinaryReader): Entry {
     inode: reader.uint64(),
     linkDevice: flags & HARD_LINKED ? reader.uint64() : undefined,
     unsettled: (flags & UNSETTLED) !== 0,
+    changed: (flags & CHANGED) !== 0,
     xattrs: flags & HAS_XATTRS ? reader.list(() => ({ name: reader.sized(), value: reader.sized() })) : [],
     content: isFile(type) || isFolder(type) ? readContent(reader) : EMPTY_CONTENT,
     linkTarget: isSymlink(type) ? reader.sized() : '',
     device: isDevice(type) ? reader.uint64() : 0n,
+    inodeFlags: flags & HAS_EXTRAS ? readInodeFlags(reader) : 0,
   };
-  // Room for facts that a reader may pass over, so that adding one needs no new format.
-  if (flags & HAS_EXTRAS) reader.sized();
-  return entry;
 }
 
 /** Decodes one chunk of a listing. Names rise strictly, after `previous`, so none comes twice. */

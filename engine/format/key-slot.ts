@@ -7,11 +7,14 @@ import { type SealKey, seal, unseal } from '../crypto/seal.ts';
 import { HexKey, parseJson, parseVersioned } from './json.ts';
 import { FORMAT_VERSION } from './limits.ts';
 
-const KeySlot = z.object({
+const AnySlot = z.object({
   format: z.literal(FORMAT_VERSION),
   repository: Id,
   /** Where the wrapping key comes from. A reader passes over kinds that it does not know. */
   kind: z.string(),
+});
+
+const KeySlot = AnySlot.extend({
   keyId: z.string(),
   generation: z.number().int().positive(),
   salt: HexKey,
@@ -22,8 +25,7 @@ const StoredKeyring: z.ZodType<Keyring> = z.object({
   repositoryId: Id,
   cipher: Cipher,
   chunkerSecret: HexKey,
-  signingKey: HexKey,
-  generations: z.array(z.object({ metadataKey: HexKey, contentKey: HexKey })).min(1),
+  generations: z.array(z.object({ metadataKey: HexKey, contentKey: HexKey, signingKey: HexKey })).min(1),
 });
 
 const RECOVERY_KIND = 'recovery';
@@ -56,8 +58,9 @@ export function createKeySlot(keyring: Keyring, recoveryKey: Buffer): string {
 
 /** The keyring, or undefined if the slot is for another key. */
 export function openKeySlot(bytes: Uint8Array, recoveryKey: Buffer): Keyring | undefined {
-  const slot = parseVersioned(KeySlot, bytes, 'The key slot');
-  if (slot.kind !== RECOVERY_KIND || slot.keyId !== keyIdOf(recoveryKey)) return undefined;
+  if (parseVersioned(AnySlot, bytes, 'The key slot').kind !== RECOVERY_KIND) return undefined;
+  const slot = parseJson(KeySlot, bytes, 'The key slot');
+  if (slot.keyId !== keyIdOf(recoveryKey)) return undefined;
 
   const key = slotKey(recoveryKey, slot.salt, slot.repository);
   return parseJson(

@@ -14,8 +14,8 @@ export const MAX_XATTR_BYTES = 2 * MIB;
 /** Stores a folder's entries, given in the order of their names, as tree chunks of whole entries. */
 export class ListingBuilder {
   readonly #store: (bytes: Uint8Array) => ChunkId;
-  readonly #writer = new BinaryWriter();
-  readonly #content: ContentBuilder;
+  #writer = new BinaryWriter();
+  #content: ContentBuilder;
 
   constructor(store: (bytes: Uint8Array) => ChunkId) {
     this.#store = store;
@@ -28,6 +28,13 @@ export class ListingBuilder {
     // Cutting by the name lets one new file in a huge folder change just one piece.
     const { length } = this.#writer;
     if (length >= MAX_PIECE || (length >= MIN_PIECE && crc32(entry.name) % 256 === 0)) this.#cut();
+  }
+
+  clone(): ListingBuilder {
+    const clone = new ListingBuilder(this.#store);
+    clone.#writer = this.#writer.clone();
+    clone.#content = this.#content.clone();
+    return clone;
   }
 
   finish(): Content {

@@ -1,10 +1,10 @@
-import { createPublicKey, sign, verify } from 'node:crypto';
+import { createPublicKey, type KeyObject, sign, verify } from 'node:crypto';
 import { z } from 'zod';
 import { Id, Timestamp } from '../../domain/fields.ts';
 import { BackupType, Cipher } from '../../domain/policy.ts';
 import { Snapshot } from '../../domain/snapshot.ts';
 import { privateKeyFrom } from '../crypto/curves.ts';
-import { type Keyring, metadataKeysOf } from '../crypto/keyring.ts';
+import { type Keyring, metadataKeysOf, ofGeneration } from '../crypto/keyring.ts';
 import { asBuffer } from './binary.ts';
 import { corrupt } from './corrupt.ts';
 import { openEnvelope, sealEnvelope } from './envelope.ts';
@@ -44,7 +44,8 @@ export interface Manifest extends z.infer<typeof Facts> {
 /** Two lines of text: the document, and the signature of that line. */
 export function signManifest(manifest: Manifest, keyring: Keyring): string {
   const { names, snapshot, ...facts } = manifest;
-  const hidden: z.infer<typeof Sealed> = { names, paths: snapshot.paths, root: snapshot.root };
+  const { sizes, ...contents } = snapshot;
+  const hidden: z.infer<typeof Sealed> = { names, ...contents };
   const sealed = sealEnvelope(metadataKeysOf(keyring), 'manifest', Buffer.from(JSON.stringify(hidden)));
 
   // Parsing refuses to sign what no reader would accept.
@@ -53,27 +54,33 @@ export function signManifest(manifest: Manifest, keyring: Keyring): string {
       format: FORMAT_VERSION,
       repository: keyring.repositoryId,
       ...facts,
-      sizes: snapshot.sizes,
+      sizes,
       cipher: keyring.cipher,
       keyGeneration: keyring.generations.length,
       sealed: sealed.toString('base64'),
     }),
   );
-  const signature = sign(null, Buffer.from(line), privateKeyFrom('ed25519', keyring.signingKey));
+  const signature = sign(null, Buffer.from(line), signingKeyOf(keyring, keyring.generations.length));
   return `${line}\n${signature.toString('hex')}\n`;
 }
 
 export function openManifest(bytes: Uint8Array, keyring: Keyring): Manifest {
   const clear = parseVersioned(Clear, signedLine(asBuffer(bytes), keyring), 'The manifest');
   const hidden = openEnvelope(metadataKeysOf(keyring), 'manifest', Buffer.from(clear.sealed, 'base64'));
-  const { names, paths, root } = parseJson(Sealed, hidden, 'The manifest');
-  return { ...Facts.parse(clear), names, snapshot: { root, paths, sizes: clear.sizes } };
+  const { names, ...contents } = parseJson(Sealed, hidden, 'The manifest');
+  return { ...Facts.parse(clear), names, snapshot: { ...contents, sizes: clear.sizes } };
 }
 
+function signingKeyOf({ generations }: Keyring, generation: number): KeyObject {
+  return privateKeyFrom('ed25519', ofGeneration(generations, generation).signingKey);
+}
+
+/** Nothing but the key generation is read from the line until its signature holds. */
 function signedLine(bytes: Buffer, keyring: Keyring): Buffer {
   const line = bytes.subarray(0, Math.max(0, bytes.indexOf('\n')));
   const signature = /^\n([0-9a-f]{128})\n$/.exec(bytes.toString('latin1', line.length))?.[1];
-  const publicKey = createPublicKey(privateKeyFrom('ed25519', keyring.signingKey));
+  const { keyGeneration } = parseJson(Clear.pick({ keyGeneration: true }), line, 'The manifest');
+  const publicKey = createPublicKey(signingKeyOf(keyring, keyGeneration));
   if (signature === undefined || !verify(null, line, publicKey, Buffer.from(signature, 'hex'))) {
     throw corrupt('The manifest is damaged or forged: its signature does not hold.');
   }

@@ -2,13 +2,14 @@ import { hasCode } from '../../domain/errors.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
 import type { ChunkId } from '../crypto/hash.ts';
 import type { ChunkRef } from '../format/block.ts';
-import { type Content, decodeContent } from '../format/content.ts';
-import { type Entry, isFile, isFolder } from '../format/entry.ts';
+import { type Content, decodeContent, type Piece } from '../format/content.ts';
+import { type Entry, isFolder } from '../format/entry.ts';
 import { type BytePath, joinPath } from '../system/byte-path.ts';
+import { giveWay } from '../threads/give-way.ts';
 import type { TreeReader } from './tree-reader.ts';
 
-export function rootOf(snapshot: Snapshot): Content {
-  return decodeContent(Buffer.from(snapshot.root, 'base64'));
+export function rootOf({ root }: Pick<Snapshot, 'root'>): Content {
+  return decodeContent(Buffer.from(root, 'base64'));
 }
 
 export interface Visitor {
@@ -29,6 +30,7 @@ export async function walkFolder(
 ): Promise<void> {
   await pastDamage(path, visitor, async () => {
     for await (const entries of trees.entries(folder, (id) => visitor.treeChunk?.(id, path))) {
+      await giveWay();
       for (const entry of entries) {
         const child = joinPath(path, entry.name);
         if (isFolder(entry)) {
@@ -36,7 +38,8 @@ export async function walkFolder(
           continue;
         }
         visitor.entry?.(child, entry);
-        if (isFile(entry)) await walkFile(trees, child, entry.content, visitor);
+        if (entry.content.depth > 0) await walkFile(trees, child, entry.content, visitor);
+        else visitPieces(entry.content.pieces, child, visitor);
       }
     }
   });
@@ -45,9 +48,14 @@ export async function walkFolder(
 export function walkFile(trees: TreeReader, path: BytePath, file: Content, visitor: Visitor): Promise<void> {
   return pastDamage(path, visitor, async () => {
     for await (const pieces of trees.pieces(file, (id) => visitor.treeChunk?.(id, path))) {
-      for (const { id, length } of pieces) if (id !== undefined) visitor.dataChunk?.({ id, length }, path);
+      await giveWay();
+      visitPieces(pieces, path, visitor);
     }
   });
+}
+
+function visitPieces(pieces: readonly Piece[], path: BytePath, visitor: Visitor): void {
+  for (const { id, length } of pieces) if (id !== undefined) visitor.dataChunk?.({ id, length }, path);
 }
 
 export async function pastDamage(

@@ -5,8 +5,9 @@ import type { Content } from '../format/content.ts';
 import { type Entry, isFolder } from '../format/entry.ts';
 import type { TreeReader } from '../read/tree-reader.ts';
 import { rootOf } from '../read/walk.ts';
+import type { Log } from '../run.ts';
 import { normalisePath, type Selection, selectionOf } from '../selection.ts';
-import { type BytePath, display } from '../system/byte-path.ts';
+import { type BytePath, display, fromText } from '../system/byte-path.ts';
 
 /** An entry that was asked for, with all below it, or a folder on the way to some that were. */
 export interface Chosen {
@@ -40,6 +41,19 @@ export async function choose(
   throw new HoldfastError('not_found', `The restore point does not hold ${display(first)}${others}.`, {
     hint: `Give each path as it was on the host. The restore point holds: ${sources.slice(0, 10).join(', ')}`,
   });
+}
+
+/** A restore that lacks files must say so, also when it was the backup that could not read them. */
+export function warningsOfGaps(snapshot: Snapshot, paths: readonly string[] | undefined, log: Log): string[] {
+  const wanted = (paths ?? ['/']).map((path) => display(fromText(normalisePath(path))));
+  const missed = snapshot.unreadable.filter((path) => wanted.some((folder) => isWithin(path, folder)));
+  for (const path of missed)
+    log('warning', `${path} is not in the restore point: the backup could not read it.`);
+
+  const { unreadable } = snapshot.sizes;
+  const areAllNamed = snapshot.unreadable.length === unreadable;
+  if (areAllNamed && missed.length === 0) return [];
+  return [`The restore point is partial: its backup could not read ${count(unreadable, 'path')}.`];
 }
 
 async function chooseIn(

@@ -1,16 +1,17 @@
-import type { Stats } from 'node:fs';
-import { lstat, mkdir, opendir, realpath } from 'node:fs/promises';
+import type { BigIntStats } from 'node:fs';
+import { lstat, mkdir, opendir, readdir, realpath } from 'node:fs/promises';
 import { HoldfastError } from '../../domain/errors.ts';
 import { destinationError } from '../storage/file-errors.ts';
 import { type BytePath, display, fromText, reachAsync } from '../system/byte-path.ts';
 import { errnoOf } from '../system/errno.ts';
 
 /** What is at the path now. A link is not followed. */
-export async function lookAt(path: BytePath): Promise<Stats | undefined> {
+export async function lookAt(path: BytePath): Promise<BigIntStats | undefined> {
   try {
-    return await reachAsync(path, (native) => lstat(native));
+    return await reachAsync(path, (native) => lstat(native, { bigint: true }));
   } catch (error) {
-    if (errnoOf(error) === 'ENOENT') return undefined;
+    // A name that this file system cannot hold is reported when it is written, like any that fails.
+    if (errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENAMETOOLONG') return undefined;
     throw destinationError(error, 'look at', display(path));
   }
 }
@@ -19,6 +20,14 @@ export async function isEmptyFolder(path: BytePath): Promise<boolean> {
   try {
     await using folder = await reachAsync(path, (native) => opendir(native));
     return (await folder.read()) === null;
+  } catch (error) {
+    throw destinationError(error, 'list', display(path));
+  }
+}
+
+export async function namesIn(path: BytePath): Promise<BytePath[]> {
+  try {
+    return await reachAsync(path, (native) => readdir(native, 'latin1'));
   } catch (error) {
     throw destinationError(error, 'list', display(path));
   }
@@ -34,12 +43,13 @@ export async function resolveDestination(destination: string): Promise<BytePath>
   }
 }
 
-export async function makeDestination(destination: string): Promise<void> {
+export async function makeDestination(destination: string): Promise<BytePath> {
   try {
     await mkdir(destination, { recursive: true });
   } catch (error) {
     throw destinationError(error, 'make the folder', destination);
   }
+  return resolveDestination(destination);
 }
 
 export function occupied(path: BytePath): HoldfastError {

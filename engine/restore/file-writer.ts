@@ -1,117 +1,156 @@
-import {
-  closeSync,
-  constants,
-  fsyncSync,
-  ftruncateSync,
-  linkSync,
-  openSync,
-  renameSync,
-  rmdirSync,
-  symlinkSync,
-  unlinkSync,
-  writeSync,
-} from 'node:fs';
+import { constants, fsyncSync, ftruncateSync, symlinkSync, writeSync } from 'node:fs';
+import { constants as os } from 'node:os';
 import { totalLength } from '../format/block.ts';
 import { isFile, isSymlink, typeOf } from '../format/entry.ts';
-import { type BytePath, type NativePath, reach, toNative } from '../system/byte-path.ts';
-import { errnoOf } from '../system/errno.ts';
-import { makeSpecialFile } from '../system/libc.ts';
-import { applyMetadata } from './metadata.ts';
-import type { FileTask, Finding } from './protocol.ts';
+import { MIN_CHUNK } from '../format/limits.ts';
+import { type BytePath, toNative } from '../system/byte-path.ts';
+import { errnoOf, systemError } from '../system/errno.ts';
+import { statAt } from '../system/file-stat.ts';
+import { close, makeSpecialFile, startWriteback } from '../system/libc.ts';
+import type { OpenFolder } from '../system/open-folder.ts';
+import type { Folders } from './folders.ts';
+import { applyEarlyFlags, applyMetadata } from './metadata.ts';
+import type { FileTask, Finding, Site } from './protocol.ts';
+import { temporaryName } from './unfinished.ts';
 
-const { O_CREAT, O_EXCL, O_NOFOLLOW, O_WRONLY } = constants;
+const { O_CREAT, O_EXCL, O_NONBLOCK, O_WRONLY } = constants;
 
-export function beginFile(file: FileTask): void {
-  closeSync(createTemporary(file));
-}
+/** One file of a restore, in the hands of one thread for one step. */
+export class FileWriter {
+  readonly #file: FileTask;
+  readonly #folders: Folders;
+  readonly #findings: Finding[];
+  #folder: OpenFolder;
+  readonly #name: BytePath;
+  readonly #temporary: BytePath;
 
-/** Writes one chunk. If it is the file's only one, that finishes the file. */
-export function writeChunk(file: FileTask, bytes: Uint8Array, offset: number, findings: Finding[]): void {
-  const isWhole = file.shape === 'whole';
-  withOpen(isWhole ? createTemporary(file) : openTemporary(file), (descriptor) => {
-    for (let written = 0; written < bytes.length; ) {
-      written += writeSync(descriptor, bytes, written, bytes.length - written, offset + written);
+  constructor(site: Site, folders: Folders, file: FileTask, findings: Finding[]) {
+    this.#file = file;
+    this.#folders = folders;
+    this.#findings = findings;
+    [this.#folder, this.#name] = folders.locate(file.path);
+    this.#temporary = temporaryName(site, file.path);
+  }
+
+  begin(): void {
+    this.#withCreated((descriptor) => {
+      this.#findings.push({ kind: 'begun', number: this.#file.number, owner: statAt(descriptor).uid });
+    });
+  }
+
+  /** Writes one chunk. If it is the file's only one, that finishes the file. */
+  write(bytes: Uint8Array, offset: number): void {
+    if (this.#file.shape === 'pieces') {
+      this.#withBegun((descriptor) => writeAll(descriptor, bytes, offset));
+      return;
     }
-    if (isWhole) settle(descriptor, file, findings);
-  });
-  if (isWhole) giveName(file);
-}
+    this.#withCreated((descriptor) => {
+      writeAll(descriptor, bytes, offset);
+      this.#settle(descriptor);
+    });
+    this.#giveName();
+  }
 
-export function finishFile(file: FileTask, findings: Finding[]): void {
-  const { temporary, entry, linkTo } = file;
-
-  if (linkTo !== undefined) {
-    afresh(temporary, () => reachBoth(linkTo, temporary, linkSync));
-  } else if (isFile(entry)) {
-    withOpen(file.shape === 'pieces' ? openTemporary(file) : createTemporary(file), (descriptor) => {
+  finish(): void {
+    const { entry, linkTo, shape } = this.#file;
+    const complete = (descriptor: number): void => {
       // Holes are never written, so one at the end needs the size set.
       ftruncateSync(descriptor, totalLength(entry.content.pieces));
-      settle(descriptor, file, findings);
-    });
-  } else {
-    afresh(temporary, () => {
-      if (isSymlink(entry)) reach(temporary, (native) => symlinkSync(toNative(entry.linkTarget), native));
+      this.#settle(descriptor);
+    };
+
+    if (linkTo !== undefined) this.#link(linkTo);
+    else if (shape === 'pieces') this.#withBegun(complete);
+    else if (isFile(entry)) this.#withCreated(complete);
+    else this.#makeSpecial();
+    this.#giveName();
+
+    // Renaming one name of a file onto another does nothing, and leaves both.
+    if (linkTo !== undefined) discard(this.#folder, this.#temporary);
+  }
+
+  #link(to: BytePath): void {
+    const [folder, name] = this.#folders.locate(to);
+    // Finding one folder may close another, so that one gets a hold of its own and ours is found again.
+    using held = folder.folder('.', 'pass');
+    [this.#folder] = this.#folders.locate(this.#file.path);
+    this.#afresh(() => this.#folder.link(this.#temporary, held, name));
+  }
+
+  #makeSpecial(): void {
+    const { path, entry } = this.#file;
+    const temporary = this.#folder.pathTo(this.#temporary);
+    this.#afresh(() => {
+      if (isSymlink(entry)) symlinkSync(toNative(entry.linkTarget), toNative(temporary));
       else makeSpecialFile(temporary, typeOf(entry) | 0o600, entry.device);
     });
-    applyMetadata(temporary, file.path, entry, findings);
+    applyMetadata(temporary, path, entry, this.#findings);
   }
-  giveName(file);
-}
 
-export function discard(temporary: BytePath): void {
-  try {
-    reach(temporary, unlinkSync);
-  } catch {
-    // It was never made, or the failure that led here is the one worth reporting.
+  #settle(descriptor: number): void {
+    applyMetadata(descriptor, this.#file.path, this.#file.entry, this.#findings);
+    if (this.#file.isFlushed) fsyncSync(descriptor);
+  }
+
+  #giveName(): void {
+    const { replaces } = this.#file;
+    try {
+      this.#folder.rename(this.#temporary, this.#name, replaces);
+    } catch (error) {
+      if (errnoOf(error) !== 'EISDIR') throw error;
+      // Only an empty folder gives way: overwriting deletes nothing else.
+      this.#folder.removeFolder(this.#name);
+      this.#folder.rename(this.#temporary, this.#name, replaces);
+    }
+  }
+
+  #withCreated(use: (descriptor: number) => void): void {
+    const descriptor = this.#afresh(() =>
+      this.#folder.openBriefly(this.#temporary, O_WRONLY | O_CREAT | O_EXCL),
+    );
+    try {
+      applyEarlyFlags(descriptor, this.#file.path, this.#file.entry, this.#findings);
+      use(descriptor);
+    } finally {
+      close(descriptor);
+    }
+  }
+
+  #withBegun(use: (descriptor: number) => void): void {
+    const descriptor = this.#folder.openBriefly(this.#temporary, O_WRONLY | O_NONBLOCK);
+    try {
+      const stat = statAt(descriptor);
+      if (!isFile(stat) || stat.links !== 1 || stat.uid !== this.#file.owner)
+        throw systemError(os.errno.EPERM, 'open');
+      use(descriptor);
+    } finally {
+      close(descriptor);
+    }
+  }
+
+  /** An attempt that was killed leaves its temporary files, under the same names. */
+  #afresh<Result>(make: () => Result): Result {
+    try {
+      return make();
+    } catch (error) {
+      if (errnoOf(error) !== 'EEXIST') throw error;
+      this.#folder.remove(this.#temporary);
+      return make();
+    }
   }
 }
 
-function settle(descriptor: number, file: FileTask, findings: Finding[]): void {
-  applyMetadata(descriptor, file.path, file.entry, findings);
-  // The whole restore is flushed at its end. Until then a power cut may cost new files, but never old ones.
-  if (file.replaces) fsyncSync(descriptor);
-}
-
-function giveName({ temporary, path }: FileTask): void {
+export function discard(folder: OpenFolder, temporary: BytePath): void {
   try {
-    reachBoth(temporary, path, renameSync);
+    folder.remove(temporary);
   } catch (error) {
-    if (errnoOf(error) !== 'EISDIR') throw error;
-    // Only an empty folder gives way: overwriting deletes nothing else.
-    reach(path, (native) => rmdirSync(native));
-    reachBoth(temporary, path, renameSync);
+    if (errnoOf(error) !== 'ENOENT') throw error;
   }
 }
 
-function createTemporary({ temporary }: FileTask): number {
-  return afresh(temporary, () =>
-    reach(temporary, (native) => openSync(native, O_WRONLY | O_CREAT | O_EXCL, 0o600)),
-  );
-}
-
-function openTemporary({ temporary }: FileTask): number {
-  return reach(temporary, (native) => openSync(native, O_WRONLY | O_NOFOLLOW));
-}
-
-/** An attempt that was killed leaves its temporary files, under the same names. */
-function afresh<Result>(temporary: BytePath, make: () => Result): Result {
-  try {
-    return make();
-  } catch (error) {
-    if (errnoOf(error) !== 'EEXIST') throw error;
-    reach(temporary, unlinkSync);
-    return make();
+function writeAll(descriptor: number, bytes: Uint8Array, offset: number): void {
+  for (let written = 0; written < bytes.length; ) {
+    written += writeSync(descriptor, bytes, written, bytes.length - written, offset + written);
   }
-}
-
-function reachBoth(from: BytePath, to: BytePath, use: (from: NativePath, to: NativePath) => void): void {
-  reach(from, (nativeFrom) => reach(to, (nativeTo) => use(nativeFrom, nativeTo)));
-}
-
-export function withOpen(descriptor: number, use: (descriptor: number) => void): void {
-  try {
-    use(descriptor);
-  } finally {
-    closeSync(descriptor);
-  }
+  if (bytes.length >= MIN_CHUNK) startWriteback(descriptor, offset, bytes.length);
 }

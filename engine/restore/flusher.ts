@@ -1,4 +1,4 @@
-import { constants, type Stats } from 'node:fs';
+import { type BigIntStats, constants } from 'node:fs';
 import { type FileHandle, open, stat } from 'node:fs/promises';
 import { destinationError } from '../storage/file-errors.ts';
 import { type BytePath, display, reachAsync, toNative } from '../system/byte-path.ts';
@@ -11,12 +11,12 @@ import { unlessAborted } from '../threads/pool.ts';
  * write errors that came after that.
  */
 export class Flusher {
-  readonly #byDevice = new Map<number, { readonly path: BytePath; readonly handle: FileHandle }>();
+  readonly #byDevice = new Map<bigint, { readonly path: BytePath; readonly handle: FileHandle }>();
 
   /** Called for every folder that is there already, since any of them may be a mount point. */
-  async watch(path: BytePath, known?: Stats): Promise<void> {
+  async watch(path: BytePath, known?: BigIntStats): Promise<void> {
     try {
-      const { dev } = known ?? (await stat(toNative(path)));
+      const { dev } = known ?? (await stat(toNative(path), { bigint: true }));
       if (this.#byDevice.has(dev)) return;
       const handle = await reachAsync(path, (native) =>
         open(native, constants.O_RDONLY | constants.O_DIRECTORY),

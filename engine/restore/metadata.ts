@@ -1,51 +1,84 @@
-import { chmodSync, fchmodSync, fchownSync, lchownSync } from 'node:fs';
+import { chmodSync, closeSync, constants, fchmodSync, fchownSync, lchownSync, openSync } from 'node:fs';
 import { type Entry, isFolder, isSymlink, splitTime } from '../format/entry.ts';
-import { type BytePath, display, reach } from '../system/byte-path.ts';
+import { type BytePath, display, O_PATH, toNative } from '../system/byte-path.ts';
 import { errnoOf, reasonOf } from '../system/errno.ts';
-import { type FileRef, listXattrs, removeXattr, setModifiedTime, setXattr } from '../system/libc.ts';
+import { KEPT_FLAGS, SEALING_FLAGS } from '../system/inode-flags.ts';
+import {
+  type FileRef,
+  getInodeFlags,
+  listXattrs,
+  removeXattr,
+  setInodeFlags,
+  setModifiedTime,
+  setXattr,
+} from '../system/libc.ts';
 import type { Finding } from './protocol.ts';
 
 const SET_UID = 0o4000;
 const SET_GID = 0o2000;
+const EARLY_FLAGS = KEPT_FLAGS & ~SEALING_FLAGS;
 
 /** The system labels each new file, and a point from another system has no say in that. */
-const SYSTEM_LABELS = /^security\.(selinux|SMACK64|ima|evm)/;
+export const isSystemLabel = (name: BytePath): boolean => /^security\.(selinux|SMACK64|ima|evm)/.test(name);
 
 /** An ACL can take away the right to write, which setting the other attributes needs. */
 const isAcl = (name: BytePath): boolean => name.startsWith('system.');
 
-/** Gives a file its owner, attributes, mode and time. What cannot be given is added to `findings`. */
-export function applyMetadata(file: FileRef, path: BytePath, entry: Entry, findings: Finding[]): void {
-  const attempt = (what: string, change: () => void): void => {
-    try {
-      change();
-    } catch (error) {
-      if (errnoOf(error) === undefined) throw error;
-      findings.push({ kind: 'inexact', path, problem: `did not get its ${what}: ${reasonOf(error)}` });
-    }
-  };
+/** Makes one change to a file. If the system refuses, that is added to `findings`. */
+export function attempt(path: BytePath, findings: Finding[], what: string, change: () => void): void {
+  try {
+    change();
+  } catch (error) {
+    if (errnoOf(error) === undefined) throw error;
+    findings.push({ kind: 'inexact', path, problem: `did not get its ${what}: ${reasonOf(error)}` });
+  }
+}
 
+/** Gives a file its owner, attributes, time and mode. */
+export function applyMetadata(file: FileRef, path: BytePath, entry: Entry, findings: Finding[]): void {
   // The owner goes first, because changing it clears setuid and capabilities.
   const isOwned = setOwner(file, entry);
   if (!isOwned) findings.push({ kind: 'owner' });
 
-  attempt('attributes', () => removeOtherXattrs(file, entry));
+  attempt(path, findings, 'attributes', () => removeOtherXattrs(file, entry));
   for (const { name, value } of entry.xattrs.toSorted(
     (a, b) => Number(isAcl(a.name)) - Number(isAcl(b.name)),
   )) {
-    attempt(`attribute ${display(name)}`, () => setXattr(file, name, value));
+    attempt(path, findings, `attribute ${display(name)}`, () => setXattr(file, name, value));
   }
+  // A folder gets its flags only now, or all that was made in it would have inherited them.
+  if (isFolder(entry) && typeof file === 'number')
+    attempt(path, findings, 'flags', () => setFlags(file, entry.inodeFlags, EARLY_FLAGS));
+  attempt(path, findings, 'time', () => setModifiedTime(file, ...splitTime(entry.mtimeNs)));
 
   // Under another owner these bits would lend that owner's rights to whoever runs the file.
   const withheld = isOwned || isFolder(entry) ? 0 : SET_UID | SET_GID;
-  if (!isSymlink(entry)) attempt('mode', () => setMode(file, entry.mode & 0o7777 & ~withheld));
-  attempt('time', () => setModifiedTime(file, ...splitTime(entry.mtimeNs)));
+  // The mode goes last, because it is what marks a folder as unfinished.
+  if (!isSymlink(entry))
+    attempt(path, findings, 'mode', () => setMode(file, entry.mode & 0o7777 & ~withheld));
+}
+
+/** Some flags, such as no copy-on-write, take effect only on a file that is still empty. */
+export function applyEarlyFlags(
+  descriptor: number,
+  path: BytePath,
+  { inodeFlags }: Pick<Entry, 'inodeFlags'>,
+  findings: Finding[],
+): void {
+  if (inodeFlags & EARLY_FLAGS)
+    attempt(path, findings, 'flags', () => setFlags(descriptor, inodeFlags, EARLY_FLAGS));
+}
+
+/** Makes the flags in `mask` as they are in `wanted`, and leaves the others. */
+export function setFlags(descriptor: number, wanted: number, mask: number): void {
+  const now = getInodeFlags(descriptor);
+  if ((now ^ wanted) & mask) setInodeFlags(descriptor, (now & ~mask) | (wanted & mask));
 }
 
 function setOwner(file: FileRef, { uid, gid }: Entry): boolean {
   try {
     if (typeof file === 'number') fchownSync(file, uid, gid);
-    else reach(file, (native) => lchownSync(native, uid, gid));
+    else lchownSync(toNative(file), uid, gid);
     return true;
   } catch (error) {
     if (errnoOf(error) === undefined) throw error;
@@ -54,15 +87,21 @@ function setOwner(file: FileRef, { uid, gid }: Entry): boolean {
 }
 
 function setMode(file: FileRef, mode: number): void {
-  if (typeof file === 'number') fchmodSync(file, mode);
-  else reach(file, (native) => chmodSync(native, mode));
+  if (typeof file === 'number') {
+    fchmodSync(file, mode);
+    return;
+  }
+  // `chmod` follows a link, and one may just have been put in the file's place.
+  using held = new DisposableStack();
+  const place = held.adopt(openSync(toNative(file), O_PATH | constants.O_NOFOLLOW), closeSync);
+  chmodSync(`/proc/self/fd/${place}`, mode);
 }
 
 /** A new file inherits its folder's default ACL, and a folder that was there has attributes of its own. */
 function removeOtherXattrs(file: FileRef, { xattrs }: Entry): void {
   for (const name of listXattrs(file)) {
     const isRemovable =
-      /^(user\.|trusted\.|security\.|system\.posix_acl_)/.test(name) && !SYSTEM_LABELS.test(name);
+      /^(user\.|trusted\.|security\.|system\.posix_acl_)/.test(name) && !isSystemLabel(name);
     if (isRemovable && !xattrs.some((xattr) => xattr.name === name)) removeXattr(file, name);
   }
 }

@@ -1,21 +1,15 @@
+import { hasCode } from '../../domain/errors.ts';
 import type { IfExists } from '../../domain/job.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
 import type { UnwrapKeys } from '../crypto/pack-key.ts';
-import { isFolder } from '../format/entry.ts';
-import type { CopyReader } from '../read/copy-reader.ts';
+import { corrupt } from '../format/corrupt.ts';
+import { type CopyReader, throwIfAllAway, throwIfAnyAway } from '../read/copy-reader.ts';
 import { treeBlocksOf } from '../read/tree-blocks.ts';
-import { TreeReader } from '../read/tree-reader.ts';
+import { type FetchTreeBlock, TreeReader } from '../read/tree-reader.ts';
 import type { Run } from '../run.ts';
-import { type BytePath, joinPath } from '../system/byte-path.ts';
-import { type Chosen, choose } from './choice.ts';
-import {
-  blocked,
-  isEmptyFolder,
-  lookAt,
-  makeDestination,
-  occupied,
-  resolveDestination,
-} from './destination.ts';
+import { type Chosen, choose, warningsOfGaps } from './choice.ts';
+import { checkWayIsClear } from './clear-way.ts';
+import { makeDestination, resolveDestination } from './destination.ts';
 import { Flusher } from './flusher.ts';
 import { Ledger } from './ledger.ts';
 import { Planner } from './planner.ts';
@@ -24,74 +18,95 @@ import { Writers } from './writers.ts';
 export interface RestoreRequest {
   /** In the order to try them. */
   readonly copies: readonly CopyReader[];
+  readonly pointId: string;
   readonly snapshot: Snapshot;
   readonly unwrap: UnwrapKeys;
   readonly destination: string;
   readonly paths?: readonly string[];
   readonly ifExists: IfExists;
-  /** The same in every attempt at this restore. */
-  readonly tag: string;
-  /** What `onFirstWrite` was given in an earlier attempt, which had found the way clear. */
-  readonly resumedFrom?: number;
-  readonly onFirstWrite?: (time: number) => Promise<void>;
+  /** `onFirstWrite` was called in an earlier attempt, which had found the way clear. */
+  readonly isResumed?: boolean;
+  readonly onFirstWrite?: () => Promise<void>;
+  /** Whether another attempt follows this failure. If so, files that are half written are left for it. */
+  readonly willResume?: (error: unknown) => boolean;
 }
-
-/** The kernel stamps files from a clock that lags a tick behind. */
-const CLOCK_SLACK_MS = 20;
 
 /** Returns the warnings. What can be restored is, before any failure about the rest is thrown. */
 export async function restore(request: RestoreRequest, run: Run): Promise<string[]> {
-  const { copies, snapshot, unwrap, paths, ifExists, tag, resumedFrom } = request;
+  try {
+    return await restoreWhatCan(request, run);
+  } catch (error) {
+    run.signal.throwIfAborted();
+    if (hasCode(error, 'restore_corrupt')) throwIfAnyAway(request.copies);
+    throw error;
+  }
+}
+
+async function restoreWhatCan(request: RestoreRequest, run: Run): Promise<string[]> {
+  const { copies, pointId, snapshot, paths, ifExists } = request;
   await using writers = new Writers(run.signal);
 
   run.meter.stage = 'checking the destination';
-  const trees = new TreeReader(treeBlocksOf(copies));
+  const trees = new TreeReader(treeBlocksOfAny(copies));
   const chosen = await choose(trees, snapshot, paths);
-  const destination = await resolveDestination(request.destination);
-  if (resumedFrom === undefined) {
-    await checkWayIsClear(destination, chosen, ifExists);
-    await request.onFirstWrite?.(Date.now() - CLOCK_SLACK_MS);
+  if (!request.isResumed) {
+    const site = { pointId, destination: await resolveDestination(request.destination) };
+    await checkWayIsClear({ site, trees, ifExists, signal: run.signal }, chosen);
+    await request.onFirstWrite?.();
   }
 
   run.meter.stage = 'restoring';
   run.meter.totalBytes = paths ? undefined : snapshot.sizes.bytes;
-  await makeDestination(request.destination);
-  await using flusher = new Flusher();
-  await flusher.watch(destination);
-
   const ledger = new Ledger(run);
-  const tools = { writers: writers.all, copies, unwrap, ledger, run };
   try {
-    const planner = new Planner(tools, { trees, flusher, ifExists, tag, resumedFrom });
-    const folders = await planner.restore(destination, chosen);
-    ledger.note(await writers.all[0].call('finishFolders', folders));
+    await write({ request, run, writers, trees, ledger }, chosen);
   } catch (error) {
-    await writers.discard(ledger.temporaries);
-    run.signal.throwIfAborted();
+    if (!request.willResume?.(error)) await writers.discard(ledger.halfWritten);
     throw error;
   }
-
-  run.meter.stage = 'flushing to disk';
-  await flusher.flush(run.signal);
-  return ledger.conclude();
+  return [...ledger.conclude(), ...warningsOfGaps(snapshot, paths, run.log)];
 }
 
-async function checkWayIsClear(
-  folder: BytePath,
-  chosen: readonly Chosen[],
-  ifExists: IfExists,
-): Promise<void> {
-  for (const { entry, only } of chosen) {
-    const path = joinPath(folder, entry.name);
-    const existing = await lookAt(path);
-    if (!existing) continue;
+interface Work {
+  readonly request: RestoreRequest;
+  readonly run: Run;
+  readonly writers: Writers;
+  readonly trees: TreeReader;
+  readonly ledger: Ledger;
+}
 
-    if (only) {
-      if (!existing.isDirectory()) throw blocked(path);
-      await checkWayIsClear(path, only, ifExists);
-    } else if (ifExists === 'fail') {
-      // An empty folder, such as a fresh mount point, holds nothing that could be lost.
-      if (!(isFolder(entry) && existing.isDirectory() && (await isEmptyFolder(path)))) throw occupied(path);
-    }
-  }
+async function write(
+  { request, run, writers, trees, ledger }: Work,
+  chosen: readonly Chosen[],
+): Promise<void> {
+  const { copies, pointId, unwrap, ifExists, isResumed = false } = request;
+  const destination = await makeDestination(request.destination);
+  await using flusher = new Flusher();
+  await flusher.watch(destination);
+  await writers.open({ pointId, destination });
+
+  const planner = new Planner(
+    { writers: writers.all, copies, unwrap, ledger, run },
+    { trees, flusher, ifExists, isResumed },
+  );
+  const folders = await planner.restore(destination, chosen);
+
+  // A folder stays marked as unfinished until all in it is on disk, and while another try could add to it.
+  run.meter.stage = 'flushing to disk';
+  await flusher.flush(run.signal);
+  if (ledger.hasLosses) throwIfAnyAway(copies, (failure) => failure.retryable);
+  ledger.note(await writers.all[0].call('finishFolders', folders));
+  ledger.note(await writers.all[0].call('seal', ledger.toSeal));
+  await flusher.flush(run.signal);
+}
+
+/** While any copy answers, a listing that none has given is passed over like a damaged one. */
+function treeBlocksOfAny(copies: readonly CopyReader[]): FetchTreeBlock {
+  const fetch = treeBlocksOf(copies);
+  return (id) =>
+    fetch(id).catch((error: unknown) => {
+      throwIfAllAway(copies);
+      const isAway = copies.some(({ setback }) => setback === error);
+      throw isAway ? corrupt('A folder listing or chunk list is in no copy that could be read.') : error;
+    });
 }

@@ -2,7 +2,7 @@ import type { UnwrapKeys } from '../crypto/pack-key.ts';
 import type { ChunkRef } from '../format/block.ts';
 import type { ChunkIndex } from '../index/chunk-index.ts';
 import { type Blocks, inRuns, loadRun, transferOf } from '../read/block-runs.ts';
-import { type CopyReader, throwIfAnyAway } from '../read/copy-reader.ts';
+import { type CopyReader, throwIfAllAway } from '../read/copy-reader.ts';
 import type { Run } from '../run.ts';
 import { shareOut } from '../threads/pool.ts';
 import type { Rpc } from '../threads/rpc.ts';
@@ -46,14 +46,14 @@ export async function writeWave(tools: WaveTools, wave: Wave): Promise<void> {
   for (const copy of copies) {
     if (wanted.size > 0) await writeFrom(tools, copy, wanted);
   }
-  if (wanted.size > 0) throwIfAnyAway(copies);
+  if (wanted.size > 0) throwIfAllAway(copies);
   for (const { file } of wanted) ledger.lose(file);
 
   const abandoned = wave.finished.filter((file) => !ledger.isAlive(file));
   if (abandoned.length > 0)
     await writers[0].call(
       'discard',
-      abandoned.map(({ temporary }) => temporary),
+      abandoned.map(({ path }) => path),
     );
 
   // A link needs the name that it links to.

@@ -1,44 +1,51 @@
-import { accessSync, chmodSync, constants, mkdirSync, openSync, unlinkSync } from 'node:fs';
+import { closeSync } from 'node:fs';
 import { workerData } from 'node:worker_threads';
 import { decodeRun } from '../read/block-runs.ts';
+import { openForReading } from '../source/source-file.ts';
 import { destinationError } from '../storage/file-errors.ts';
-import { type BytePath, display, reach } from '../system/byte-path.ts';
+import { type BytePath, display } from '../system/byte-path.ts';
 import { errnoOf, reasonOf } from '../system/errno.ts';
+import { SEALING_FLAGS } from '../system/inode-flags.ts';
 import { parentRpc } from '../threads/crew.ts';
-import { beginFile, discard, finishFile, withOpen, writeChunk } from './file-writer.ts';
-import { applyMetadata } from './metadata.ts';
-import type { FileTask, Finding, FolderTask, WriterApi } from './protocol.ts';
+import { discard, FileWriter } from './file-writer.ts';
+import { finishFolder, makeFolder } from './folder-writer.ts';
+import { Folders } from './folders.ts';
+import { holdsPiece, ownerIfUsable, withLeftover } from './leftovers.ts';
+import { attempt, setFlags } from './metadata.ts';
+import type { FileTask, Finding, FolderTask, Site, WriterApi } from './protocol.ts';
+import { temporaryName } from './unfinished.ts';
 
-/** These concern one file. Any other, such as a full disk, would fail the rest too, and ends the restore. */
-const FILE_ERRORS: ReadonlySet<string | undefined> = new Set([
-  'EACCES',
-  'EPERM',
-  'ENOENT',
-  'ENOTEMPTY',
-  'EBUSY',
-  'ENAMETOOLONG',
-  'EINVAL',
-  'EILSEQ',
-  'EFBIG',
-  'EMLINK',
-  'EXDEV',
-  'ENOTSUP',
+/** These concern one path. Any other, such as a full disk, would fail the rest too, and ends the restore. */
+const PATH_ERRORS: ReadonlySet<string | undefined> = new Set([
+  ...['EACCES', 'EPERM', 'ENOENT', 'EEXIST', 'ENOTEMPTY', 'ENOTDIR', 'ELOOP', 'EBUSY'],
+  ...['ENAMETOOLONG', 'EINVAL', 'EILSEQ', 'EFBIG', 'EMLINK', 'EXDEV', 'ENOTSUP'],
 ]);
 
-/** The main thread sets it to 1 on a cancel. A thread that is simply ended would leave temporary files. */
+/** The main thread sets it to 1 on a cancel. The thread then drops its work, and still takes the order to tidy up. */
 const stopFlag = new Int32Array(workerData as SharedArrayBuffer);
+
+let site: Site;
+let folders: Folders;
 
 function checkNotStopped(): void {
   if (Atomics.load(stopFlag, 0) !== 0) throw new Error('The restore was stopped.');
 }
 
-function onFile(file: FileTask, findings: Finding[], work: () => void): void {
+function discardQuietly(path: BytePath): void {
+  try {
+    discard(folders.locate(path)[0], temporaryName(site, path));
+  } catch {
+    // The failure that led here is the one worth reporting.
+  }
+}
+
+function onFile(file: FileTask, findings: Finding[], work: (writer: FileWriter) => void): void {
   checkNotStopped();
   try {
-    work();
+    work(new FileWriter(site, folders, file, findings));
   } catch (error) {
-    discard(file.temporary);
-    if (!FILE_ERRORS.has(errnoOf(error))) throw destinationError(error, 'write', display(file.path));
+    discardQuietly(file.path);
+    if (!PATH_ERRORS.has(errnoOf(error))) throw destinationError(error, 'write', display(file.path));
     findings.push({
       kind: 'failed',
       number: file.number,
@@ -47,63 +54,77 @@ function onFile(file: FileTask, findings: Finding[], work: () => void): void {
   }
 }
 
-function onFolder(path: BytePath, work: () => void): void {
+function onFolder({ path, role }: FolderTask, findings: Finding[], work: () => void): void {
   checkNotStopped();
   try {
     work();
   } catch (error) {
-    throw destinationError(error, 'make the folder', display(path));
+    const concernsOne = role === 'inner' && PATH_ERRORS.has(errnoOf(error));
+    if (!concernsOne) throw destinationError(error, 'make the folder', display(path));
+    findings.push({ kind: 'folder failed', path, problem: `could not be made: ${reasonOf(error)}` });
   }
 }
 
-/** Folders are private and writable while they are filled, and get their real mode last. */
-function makeFolder({ path, found }: FolderTask): void {
-  reach(path, (native) => {
-    if (found === 'other') unlinkSync(native);
-    if (found !== 'folder') return mkdirSync(native, 0o700);
-    try {
-      accessSync(native, constants.R_OK | constants.W_OK | constants.X_OK);
-    } catch {
-      chmodSync(native, 0o700);
-    }
-  });
+function seal(path: BytePath, flags: number): void {
+  using held = new DisposableStack();
+  setFlags(held.adopt(openForReading(...folders.locate(path)), closeSync), flags, SEALING_FLAGS);
 }
 
-function finishFolder({ path, entry, isAncestor }: FolderTask, findings: Finding[]): void {
-  const flags = constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOLLOW;
-  withOpen(
-    reach(path, (native) => openSync(native, flags)),
-    (descriptor) => applyMetadata(descriptor, path, entry, isAncestor ? [] : findings),
-  );
+function gathering(work: (findings: Finding[]) => void): Finding[] {
+  const findings: Finding[] = [];
+  work(findings);
+  return findings;
 }
 
 parentRpc({
-  prepare({ folders, files }) {
-    const findings: Finding[] = [];
-    for (const folder of folders) onFolder(folder.path, () => makeFolder(folder));
-    for (const file of files) onFile(file, findings, () => beginFile(file));
-    return findings;
+  open(given) {
+    site = given;
+    try {
+      folders = new Folders(site.destination);
+    } catch (error) {
+      throw destinationError(error, 'open', display(site.destination));
+    }
   },
+  inspect: (leftover) => withLeftover(site, folders, leftover, (file) => ownerIfUsable(file, leftover)),
+  compare({ leftover, offset, pieces }) {
+    let end = offset;
+    const held = withLeftover(site, folders, leftover, (file) =>
+      pieces.map((piece) => {
+        checkNotStopped();
+        end += piece.length;
+        return holdsPiece(file, end - piece.length, piece);
+      }),
+    );
+    return held ?? pieces.map(() => false);
+  },
+  prepare: (work) =>
+    gathering((findings) => {
+      for (const folder of work.folders) onFolder(folder, findings, () => makeFolder(folders, folder));
+      for (const file of work.files) onFile(file, findings, (writer) => writer.begin());
+    }),
   write({ run, writes }) {
     const findings: Finding[] = [];
     const damaged = decodeRun(run, (at, chunks) => {
       for (const { position, file, offset } of writes[at] ?? []) {
-        onFile(file, findings, () => writeChunk(file, chunks[position] as Buffer, offset, findings));
+        onFile(file, findings, (writer) => writer.write(chunks[position] as Buffer, offset));
       }
     });
     return { damaged, findings };
   },
-  finishFiles(files) {
-    const findings: Finding[] = [];
-    for (const file of files) onFile(file, findings, () => finishFile(file, findings));
-    return findings;
-  },
-  finishFolders(folders) {
-    const findings: Finding[] = [];
-    for (const folder of folders) onFolder(folder.path, () => finishFolder(folder, findings));
-    return findings;
-  },
-  discard(temporaries) {
-    for (const temporary of temporaries) discard(temporary);
+  finishFiles: (files) =>
+    gathering((findings) => {
+      for (const file of files) onFile(file, findings, (writer) => writer.finish());
+    }),
+  finishFolders: (tasks) =>
+    gathering((findings) => {
+      for (const folder of tasks) onFolder(folder, findings, () => finishFolder(folders, folder, findings));
+    }),
+  seal: (entries) =>
+    gathering((findings) => {
+      for (const { path, entry } of entries)
+        attempt(path, findings, 'flags', () => seal(path, entry.inodeFlags));
+    }),
+  discard(paths) {
+    for (const path of paths) discardQuietly(path);
   },
 } satisfies WriterApi);

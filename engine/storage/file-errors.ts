@@ -1,5 +1,5 @@
-import { getSystemErrorMap } from 'node:util';
-import { type ErrorCode, HoldfastError, messageOf, systemCodeOf } from '../../domain/errors.ts';
+import { type ErrorCode, HoldfastError } from '../../domain/errors.ts';
+import { errnoOf, reasonOf } from '../system/errno.ts';
 
 interface Diagnosis {
   readonly code: ErrorCode;
@@ -49,27 +49,12 @@ const DIAGNOSES: readonly (readonly [Diagnosis, readonly string[]])[] = [
   [EXHAUSTED, ['EMFILE', 'ENFILE', 'ENOMEM', 'ENOBUFS']],
 ];
 
-/** libuv has no name for these Linux errors, so Node reports them as "Unknown system error -122". */
-const UNNAMED = new Map<number, [string, string]>([
-  [-67, ['ENOLINK', 'the link has been severed']],
-  [-102, ['ENETRESET', 'the network dropped the connection']],
-  [-116, ['ESTALE', 'stale file handle']],
-  [-122, ['EDQUOT', 'disk quota exceeded']],
-]);
-
 /** Explains a failed file system call as "Could not <action> <path>: <cause>." A HoldfastError passes through. */
 export function destinationError(error: unknown, action: string, path: string): HoldfastError {
   if (error instanceof HoldfastError) return error;
 
-  const [name, words] = describe(error);
+  const name = errnoOf(error);
   const { code, hint, retryable } = DIAGNOSES.find(([, names]) => name && names.includes(name))?.[0] ?? OTHER;
-  const cause = words === undefined ? messageOf(error) : `${words} (${name})`;
-  return new HoldfastError(code, `Could not ${action} ${path}: ${cause}.`, { hint, retryable, cause: error });
-}
-
-function describe(error: unknown): readonly [name: string | undefined, words?: string] {
-  const name = systemCodeOf(error);
-  const errno = error instanceof Error && 'errno' in error ? error.errno : undefined;
-  const known = [...getSystemErrorMap(), ...UNNAMED];
-  return known.find(([number, [knownName]]) => knownName === name || number === errno)?.[1] ?? [name];
+  const message = `Could not ${action} ${path}: ${reasonOf(error)}.`;
+  return new HoldfastError(code, message, { hint, retryable, cause: error });
 }

@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { constants, type FileHandle, mkdir, open, rename, unlink } from 'node:fs/promises';
+import { constants as os } from 'node:os';
 import { dirname, join } from 'node:path';
 import { systemCodeOf } from '../../domain/errors.ts';
+import { systemError } from '../system/errno.ts';
 import { TEMPORARY_PREFIX } from './keys.ts';
 import type { ByteRange } from './storage.ts';
 
@@ -104,7 +106,7 @@ async function writeAll(file: FileHandle, bytes: Uint8Array, signal?: AbortSigna
   for (let done = 0; done < bytes.length; ) {
     signal?.throwIfAborted();
     const { bytesWritten } = await file.write(bytes, done, Math.min(bytes.length - done, MAX_CALL_BYTES));
-    if (bytesWritten === 0) throw ioError();
+    if (bytesWritten === 0) throw systemError(os.errno.EIO, 'write');
     done += bytesWritten;
   }
   await file.sync();
@@ -115,11 +117,7 @@ async function readAll(file: FileHandle, into: Buffer, offset: number, signal?: 
     signal?.throwIfAborted();
     const length = Math.min(into.length - done, MAX_CALL_BYTES);
     const { bytesRead } = await file.read(into, done, length, offset + done);
-    if (bytesRead === 0) throw ioError();
+    if (bytesRead === 0) throw systemError(os.errno.EIO, 'read');
     done += bytesRead;
   }
-}
-
-function ioError(): Error {
-  return Object.assign(new Error('The file system moved no bytes and gave no reason'), { code: 'EIO' });
 }

@@ -11,7 +11,9 @@ export type BytePath = string;
 export type NativePath = string | Buffer;
 
 const NOT_ASCII = /[\x80-\xff]/;
-const O_PATH = 0o10000000;
+
+/** Opens a place, to find things from, which takes no right to read it. */
+export const O_PATH = 0o10000000;
 
 /** Below PATH_MAX (4096), with room for the prefix that stands in for the folders above. */
 const LONGEST_DIRECT_PATH = 4000;
@@ -37,17 +39,17 @@ export function joinPath(folder: BytePath, name: BytePath): BytePath {
   return folder === '/' ? `/${name}` : `${folder}/${name}`;
 }
 
+/** The folder that holds an absolute path, and its name there. */
+export function splitPath(path: BytePath): [folder: BytePath, name: BytePath] {
+  const cut = path.lastIndexOf('/');
+  return [path.slice(0, cut) || '/', path.slice(cut + 1)];
+}
+
 export function toNative(path: BytePath): NativePath {
   return NOT_ASCII.test(path) ? Buffer.from(path, 'latin1') : path;
 }
 
 /** Calls `use` with a path that the kernel accepts. One past PATH_MAX is reached through open folders. */
-export function reach<Result>(path: BytePath, use: (native: NativePath) => Result): Result {
-  if (path.length <= LONGEST_DIRECT_PATH) return use(toNative(path));
-  using folders = new DisposableStack();
-  return use(shorten(path, folders));
-}
-
 export async function reachAsync<Result>(
   path: BytePath,
   use: (native: NativePath) => Promise<Result>,

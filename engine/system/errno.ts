@@ -6,8 +6,10 @@ import { messageOf } from '../../domain/errors.ts';
 const KNOWN = new Map<number, readonly [name: string, words: string]>([
   ...Object.entries(constants.errno).map(([name, number]) => [-number, [name, 'system error']] as const),
   [-67, ['ENOLINK', 'the link has been severed']],
+  [-74, ['EBADMSG', 'a checksum is wrong']],
   [-102, ['ENETRESET', 'the network dropped the connection']],
   [-116, ['ESTALE', 'stale file handle']],
+  [-117, ['EUCLEAN', 'the file system is damaged']],
   [-122, ['EDQUOT', 'disk quota exceeded']],
   ...getSystemErrorMap(),
 ]);

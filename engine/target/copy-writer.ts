@@ -1,4 +1,5 @@
-import { type ErrorInfo, toErrorInfo } from '../../domain/errors.ts';
+import pLimit from 'p-limit';
+import { type ErrorInfo, hasCode, toErrorInfo } from '../../domain/errors.ts';
 import { sha256Hex } from '../crypto/hash.ts';
 import type { MetadataKeys } from '../crypto/keyring.ts';
 import { encodeIndexFile } from '../format/index-file.ts';
@@ -6,7 +7,8 @@ import { indexFolder, keySlotFolder, PACK_KINDS, type PackKind, packKey, perKind
 import { MIB } from '../format/limits.ts';
 import type { Pack, PackSummary } from '../format/pack.ts';
 import type { Holdings, TargetSet } from '../index/holdings.ts';
-import { requireMarker } from './marker.ts';
+import { requireSamePlace } from './marker.ts';
+import { ObjectReader } from './object-reader.ts';
 import { surveyPacks } from './pack-survey.ts';
 import type { Target } from './target.ts';
 import { Uploader } from './uploader.ts';
@@ -15,6 +17,9 @@ import { Uploader } from './uploader.ts';
 // attempt must open one by one after a crash.
 const INDEX_BYTES = 4 * MIB;
 const INDEX_PACKS = 128;
+
+/** What is on its way when a worker dies is sent again, and three packs keep that under 64 MiB. */
+const PACKS_IN_FLIGHT = 3;
 
 /** How one target fared. With no error it holds everything that the snapshot needs. */
 export interface TargetOutcome {
@@ -38,6 +43,7 @@ export class CopyWriter {
   readonly #repository: RepositoryAccess;
   readonly #uploader: Uploader;
   readonly #unindexed = perKind((): PackSummary[] => []);
+  readonly #inTurn = pLimit(PACKS_IN_FLIGHT);
   #bytesFound: number | undefined;
   #unchecked = 0;
 
@@ -60,7 +66,7 @@ export class CopyWriter {
 
   /** Readies the target, and enters the chunks of its sound packs in `holdings` as held by `as`. */
   async open(holdings: Record<PackKind, Holdings>, as: TargetSet): Promise<void> {
-    await requireMarker(this.target);
+    await requireSamePlace(this.target);
     const found = await Promise.all([
       ...this.#repository.keySlots.map((slot) => this.#ensureKeySlot(Buffer.from(slot))),
       ...PACK_KINDS.map((kind) => this.#survey(kind, holdings[kind], as)),
@@ -69,7 +75,8 @@ export class CopyWriter {
   }
 
   async putPack({ kind, hash, bytes, table }: Pack): Promise<void> {
-    await this.#uploader.put(packKey(this.#repository.keys.repositoryId, kind, hash), bytes, hash);
+    const key = packKey(this.#repository.keys.repositoryId, kind, hash);
+    await this.#inTurn(() => this.#uploader.put(key, bytes, hash));
     this.target.run.meter.packsStored++;
     await this.#index(kind, { hash, size: bytes.length, table });
   }
@@ -83,7 +90,10 @@ export class CopyWriter {
   /** Compared on every run, because a slot that has rotted would lock away all the rest. */
   async #ensureKeySlot(slot: Buffer): Promise<number> {
     const key = keySlotFolder(this.#repository.keys.repositoryId) + sha256Hex(slot);
-    if ((await this.target.get(key))?.equals(slot)) return slot.length;
+    const stored = await new ObjectReader(this.target).get(key).catch((error: unknown) => {
+      if (!hasCode(error, 'restore_corrupt')) throw error;
+    });
+    if (stored?.equals(slot)) return slot.length;
     await this.#uploader.put(key, slot);
     return 0;
   }

@@ -39,6 +39,17 @@ export async function requireMarker(target: Target): Promise<string> {
   });
 }
 
+/** Packs on one disk and their manifest on another that was swapped in would be a copy with no data. */
+export async function requireSamePlace(target: Target): Promise<void> {
+  const id = await requireMarker(target);
+  if (id === (target.markerId ?? id)) return;
+
+  const message = 'it is not the disk or bucket that it was, so no copy was made there.';
+  throw new HoldfastError('destination_unreachable', target.about(message), {
+    hint: `Put the right one back, or run: holdfast target init ${target.name}. Then run the job again.`,
+  });
+}
+
 /** Makes the place if need be, proves that it gives back what it is given, and marks it. */
 export async function initialiseTarget(target: Target): Promise<PreparedTarget> {
   const warnings = await target.prepare();

@@ -1,5 +1,5 @@
 import { hasCode } from '../../domain/errors.ts';
-import { sha256HexInBackground } from '../crypto/hash.ts';
+import { chunkIdOf, sha256HexInBackground } from '../crypto/hash.ts';
 import type { MetadataKeys } from '../crypto/keyring.ts';
 import { corrupt } from '../format/corrupt.ts';
 import { decodeIndexFile } from '../format/index-file.ts';
@@ -10,19 +10,22 @@ import { decodePackTable, type PackTable } from '../format/pack-table.ts';
 import type { PackInfo } from '../index/chunk-index.ts';
 import type { StoredObject } from '../storage/storage.ts';
 import { mapAhead } from '../threads/pool.ts';
+import { ObjectReader, UnreadableObject } from './object-reader.ts';
 import type { Target } from './target.ts';
 
 const READS_AHEAD = 4;
 
 export interface Survey {
-  readonly packCount: number;
+  packCount: number;
   /** The size of the packs and indexes. */
-  readonly bytes: number;
+  bytes: number;
   /** Sound packs that no readable index names. */
   readonly unindexed: PackSummary[];
   /** In words: packs that an index names, and that are absent or have another size. */
   readonly faults: string[];
-  readonly damagedIndexes: number;
+  damagedIndexes: number;
+  /** Why a pack was passed over that may be sound. */
+  setback?: UnreadableObject;
 }
 
 export interface SurveyOptions {
@@ -37,91 +40,121 @@ export interface SurveyOptions {
  * Visits each pack that a target holds. The listing decides what exists. Indexes only save reading each
  * pack's own table, so one that is lost or damaged costs time and nothing else.
  */
-export async function surveyPacks(target: Target, options: SurveyOptions): Promise<Survey> {
-  const { keys, kind, visit } = options;
+export function surveyPacks(target: Target, options: SurveyOptions): Promise<Survey> {
+  return new Surveyor(target, options).survey();
+}
 
-  // Indexes first: a running job writes packs before their index, so no pack seems to be missing.
-  const indexes = await target.list(indexFolder(keys.repositoryId, kind));
-  const listed = await listPacks(target, keys, kind);
-  const unvisited = new Set(listed.keys());
-  const faults: string[] = [];
-  let damagedIndexes = 0;
+class Surveyor {
+  readonly #target: Target;
+  readonly #options: SurveyOptions;
+  readonly #objects: ObjectReader;
+  readonly #survey: Survey = { packCount: 0, bytes: 0, unindexed: [], faults: [], damagedIndexes: 0 };
+  /** The size of each pack that is there. */
+  readonly #listed = new Map<string, number>();
+  /** A digest of what each pack was visited as. */
+  readonly #visited = new Map<string, string>();
+  /** Any host can write an index, so where two differ, only the pack itself can say which is right. */
+  readonly #disputed = new Set<string>();
 
-  const accept = ({ hash, size, table }: PackSummary): void => {
-    const stored = listed.get(hash);
-    const key = packKey(keys.repositoryId, kind, hash);
-    if (stored === undefined) faults.push(`${key} is missing`);
-    if (!unvisited.delete(hash)) return;
+  constructor(target: Target, options: SurveyOptions) {
+    this.#target = target;
+    this.#options = options;
+    this.#objects = new ObjectReader(target);
+  }
 
-    if (stored !== size) faults.push(`${key} has ${stored} bytes in place of ${size}`);
-    const state = stored !== size ? 'wrong-size' : target.suspectPacks.has(hash) ? 'suspect' : 'sound';
-    visit({ hash, size, state }, decodePackTable(table));
-  };
+  async survey(): Promise<Survey> {
+    const { keys, kind } = this.#options;
+    const survey = this.#survey;
 
-  const readIndex = (index: StoredObject): Promise<boolean | undefined> =>
-    unlessDamaged(target, index.key, async () => {
-      const bytes = await target.get(index.key, { offset: 0, length: Math.min(index.size, MAX_OBJECT) || 1 });
-      for (const pack of bytes ? decodeIndexFile(keys, bytes) : []) accept(pack);
+    // Indexes first: a running job writes packs before their index, so no pack seems to be missing.
+    const indexes = await this.#target.list(indexFolder(keys.repositoryId, kind));
+    await this.#listPacks();
+    const named = indexes.filter(({ key }) => isNamedByHash(key));
+    for await (const isRead of mapAhead(named, READS_AHEAD, (index) => this.#readIndex(index))) {
+      if (!isRead) survey.damagedIndexes++;
+    }
+
+    const unknown = [...this.#listed.keys()].filter(
+      (hash) => !this.#visited.has(hash) || this.#disputed.has(hash),
+    );
+    for await (const pack of mapAhead(unknown, READS_AHEAD, (hash) => this.#readSummary(hash))) {
+      if (pack === undefined) continue;
+      if (!this.#visited.has(pack.hash) && !this.#target.suspectPacks.has(pack.hash))
+        survey.unindexed.push(pack);
+      if (this.#visited.get(pack.hash) !== digestOf(pack)) this.#visit(pack);
+    }
+
+    survey.packCount = this.#listed.size;
+    for (const size of [...this.#listed.values(), ...indexes.map((index) => index.size)])
+      survey.bytes += size;
+    return survey;
+  }
+
+  async #listPacks(): Promise<void> {
+    const { keys, kind } = this.#options;
+    for (const { key, size } of await this.#target.list(packFolder(keys.repositoryId, kind))) {
+      // A pack in the wrong folder could not be read by its name, so it must not count as held.
+      if (isNamedByHash(key) && key === this.#keyOf(nameIn(key))) this.#listed.set(nameIn(key), size);
+    }
+  }
+
+  #readIndex({ key, size }: StoredObject): Promise<boolean | undefined> {
+    return this.#unlessUnusable(key, async () => {
+      const bytes = await this.#objects.get(key, { offset: 0, length: Math.min(size, MAX_OBJECT) || 1 });
+      for (const pack of bytes ? decodeIndexFile(this.#options.keys, bytes) : []) {
+        const earlier = this.#visited.get(pack.hash);
+        if (!this.#listed.has(pack.hash)) this.#survey.faults.push(`${this.#keyOf(pack.hash)} is missing`);
+        else if (earlier === undefined) this.#visit(pack);
+        else if (earlier !== digestOf(pack)) this.#disputed.add(pack.hash);
+      }
       return true;
     });
-  for await (const isRead of mapAhead(
-    indexes.filter(({ key }) => isNamedByHash(key)),
-    READS_AHEAD,
-    readIndex,
-  )) {
-    if (!isRead) damagedIndexes++;
   }
 
-  const unindexed: PackSummary[] = [];
-  const summarise = (hash: string): Promise<PackSummary | undefined> =>
-    readSummary(target, options, hash, listed.get(hash) ?? 0);
-  for await (const pack of mapAhead([...unvisited], READS_AHEAD, summarise)) {
-    if (pack === undefined) continue;
-    accept(pack);
-    if (!target.suspectPacks.has(pack.hash)) unindexed.push(pack);
+  #visit(pack: PackSummary): void {
+    const { hash, size } = pack;
+    const table = decodePackTable(pack.table);
+    const stored = this.#listed.get(hash);
+    this.#visited.set(hash, digestOf(pack));
+
+    if (stored !== size)
+      this.#survey.faults.push(`${this.#keyOf(hash)} has ${stored} bytes in place of ${size}`);
+    const state = stored !== size ? 'wrong-size' : this.#target.suspectPacks.has(hash) ? 'suspect' : 'sound';
+    this.#options.visit({ hash, size, state }, table);
   }
-  const bytes = [...listed.values(), ...indexes.map(({ size }) => size)].reduce((sum, size) => sum + size, 0);
-  return { packCount: listed.size, bytes, unindexed, faults, damagedIndexes };
-}
 
-async function listPacks(target: Target, keys: MetadataKeys, kind: PackKind): Promise<Map<string, number>> {
-  const objects = await target.list(packFolder(keys.repositoryId, kind));
-  // A pack in the wrong folder could not be read by its name, so it must not count as held.
-  const isInPlace = (key: string): boolean =>
-    isNamedByHash(key) && key === packKey(keys.repositoryId, kind, nameIn(key));
-  return new Map(objects.filter(({ key }) => isInPlace(key)).map(({ key, size }) => [nameIn(key), size]));
-}
+  #readSummary(hash: string): Promise<PackSummary | undefined> {
+    const { keys, kind, proveUnindexed } = this.#options;
+    const key = this.#keyOf(hash);
+    const size = this.#listed.get(hash) ?? 0;
+    const read = async (offset: number, length: number): Promise<Buffer> =>
+      (await this.#objects.get(key, { offset, length })) ?? Buffer.alloc(0);
 
-function readSummary(
-  target: Target,
-  { keys, kind, proveUnindexed }: SurveyOptions,
-  hash: string,
-  size: number,
-): Promise<PackSummary | undefined> {
-  const key = packKey(keys.repositoryId, kind, hash);
-  const read = async (offset: number, length: number): Promise<Buffer> =>
-    (await target.get(key, { offset, length })) ?? Buffer.alloc(0);
+    return this.#unlessUnusable(key, async () => {
+      const table = await readPackTable(keys, size, read);
+      if (decodePackTable(table).kind !== kind) throw corrupt('The pack is of another kind.');
+      if (proveUnindexed && (await sha256HexInBackground(await read(0, size))) !== hash) {
+        throw corrupt('The pack is damaged: its hash is not its name.');
+      }
+      return { hash, size, table };
+    });
+  }
 
-  return unlessDamaged(target, key, async () => {
-    const table = await readPackTable(keys, size, read);
-    if (decodePackTable(table).kind !== kind) throw corrupt('The pack is of another kind.');
-    if (proveUnindexed && (await sha256HexInBackground(await read(0, size))) !== hash) {
-      throw corrupt('The pack is damaged: its hash is not its name.');
+  async #unlessUnusable<Value>(key: string, read: () => Promise<Value>): Promise<Value | undefined> {
+    try {
+      return await read();
+    } catch (error) {
+      if (!(error instanceof UnreadableObject) && !hasCode(error, 'restore_corrupt')) throw error;
+      if (error instanceof UnreadableObject && key === this.#keyOf(nameIn(key)))
+        this.#survey.setback ??= error;
+      this.#target.run.log('warning', this.#target.about(`passing over ${key}. ${error.message}`));
+      return undefined;
     }
-    return { hash, size, table };
-  });
-}
+  }
 
-async function unlessDamaged<Value>(
-  target: Target,
-  key: string,
-  read: () => Promise<Value>,
-): Promise<Value | undefined> {
-  try {
-    return await read();
-  } catch (error) {
-    if (!hasCode(error, 'restore_corrupt')) throw error;
-    target.run.log('warning', target.about(`passing over ${key}. ${error.message}`));
-    return undefined;
+  #keyOf(hash: string): string {
+    return packKey(this.#options.keys.repositoryId, this.#options.kind, hash);
   }
 }
+
+const digestOf = ({ size, table }: PackSummary): string => `${size} ${chunkIdOf(table)}`;

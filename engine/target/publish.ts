@@ -1,5 +1,5 @@
 import { manifestFolder } from '../format/layout.ts';
-import { requireMarker } from './marker.ts';
+import { requireSamePlace } from './marker.ts';
 import type { Target } from './target.ts';
 import { Uploader } from './uploader.ts';
 
@@ -11,7 +11,7 @@ export interface SignedManifest {
 
 /** The last write of a copy, which makes it exist. Returns how many objects could not be checked. */
 export async function publishManifest(target: Target, manifest: SignedManifest): Promise<number> {
-  await requireMarker(target);
+  await requireSamePlace(target);
 
   const folder = manifestFolder(manifest.repositoryId);
   const uploader = new Uploader(target);

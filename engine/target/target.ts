@@ -13,6 +13,8 @@ const LONGEST_PAUSE_MS = 15_000;
 export interface TargetOptions {
   readonly name: string;
   readonly storage: Storage;
+  /** The marker that the place had when the job began. Nothing is written to one that has another. */
+  readonly markerId?: string;
   readonly uploadCheck?: UploadCheck;
   /** How long each call keeps trying through an outage. */
   readonly patienceMs?: number;
@@ -23,6 +25,7 @@ export interface TargetOptions {
 /** A storage driver as one job uses it: calls are retried, end with the job, and fail under the target's name. */
 export class Target {
   readonly name: string;
+  readonly markerId: string | undefined;
   readonly uploadCheck: UploadCheck;
   readonly suspectPacks: ReadonlySet<string>;
   readonly run: Run;
@@ -31,6 +34,7 @@ export class Target {
 
   constructor(options: TargetOptions, run: Run) {
     this.name = options.name;
+    this.markerId = options.markerId;
     this.uploadCheck = options.uploadCheck ?? 'size';
     this.suspectPacks = new Set(options.suspectPacks);
     this.run = run;

@@ -7,7 +7,7 @@ import { type Methods, Rpc } from './rpc.ts';
 /** Each thread holds packs in memory, and past four the target is the limit anyway. */
 export const THREAD_COUNT = Math.min(availableParallelism(), 4);
 
-/** A thread stuck in a system call on a dead mount cannot be ended, and must not hold up a cancel. */
+/** A thread stuck in a system call on a dead mount must not hold up a cancel. It leaves when it can. */
 const STOP_PATIENCE_MS = 1000;
 
 /** The file of a thread beside the given module, as source or as built. */
@@ -18,12 +18,22 @@ export function threadFile(name: string, beside: string): URL {
 /** A thread's line to the main thread. */
 export function parentRpc<Remote extends Methods<Remote>>(local: object): Rpc<Remote> {
   if (parentPort === null) throw new Error('This module runs only as a worker thread.');
-  return new Rpc<Remote>(parentPort, local);
+  return new Rpc<Remote>(parentPort, local, () => process.exit());
 }
 
-/** The threads of one job. If one dies or the job is aborted, every call to any of them fails. */
+interface Member {
+  readonly rpc: Pick<Rpc<object>, 'close'>;
+  readonly exited: Promise<unknown>;
+}
+
+/**
+ * The threads of one job. If one dies or the job is aborted, every call to any of them fails.
+ *
+ * A thread is never terminated: that aborts the whole process if it catches the thread inside a native addon.
+ * It leaves by itself, between two tasks, once its line is closed. So it must get back to its event loop often.
+ */
 export class Crew {
-  readonly #members: { worker: Worker; rpc: Pick<Rpc<object>, 'close'> }[] = [];
+  readonly #members: Member[] = [];
   readonly #ended = new AbortController();
 
   /** Aborted, with the cause, once the crew has failed or stopped. */
@@ -50,7 +60,7 @@ export class Crew {
     worker.on('exit', () => this.fail(new Error('A worker thread ended early.')));
 
     const rpc = new Rpc<Remote>(worker, options.local);
-    this.#members.push({ worker, rpc });
+    this.#members.push({ rpc, exited: new Promise((resolve) => worker.once('exit', resolve)) });
     return rpc;
   }
 
@@ -60,7 +70,7 @@ export class Crew {
 
   async [Symbol.asyncDispose](): Promise<void> {
     this.fail(new Error('The work has ended.'));
-    const stopped = Promise.all(this.#members.map(({ worker }) => worker.terminate()));
-    await Promise.race([stopped, delay(STOP_PATIENCE_MS, undefined, { ref: false })]);
+    const gone = Promise.all(this.#members.map(({ exited }) => exited));
+    await Promise.race([gone, delay(STOP_PATIENCE_MS, undefined, { ref: false })]);
   }
 }

@@ -13,6 +13,7 @@ export type Methods<Api> = { [Name in keyof Api]: (argument: never) => unknown }
 type Failure = { readonly known: ErrorInfo } | { readonly unknown: unknown };
 
 type Message =
+  | { readonly kind: 'closed' }
   | { readonly kind: 'call'; readonly id: number; readonly name: string; readonly argument: unknown }
   | { readonly kind: 'result'; readonly id: number; readonly value: unknown }
   | { readonly kind: 'failure'; readonly id: number; readonly failure: Failure };
@@ -25,10 +26,11 @@ export class Rpc<Remote extends Methods<Remote>> {
   #nextId = 0;
   #closed: { readonly reason: unknown } | undefined;
 
-  constructor(port: Port, local: object = {}) {
+  /** `onClosed` hears that the other end has closed. */
+  constructor(port: Port, local: object = {}, onClosed?: () => void) {
     this.#port = port;
     this.#local = local;
-    port.on('message', (message) => this.#receive(message));
+    port.on('message', (message) => (message.kind === 'closed' ? onClosed?.() : this.#receive(message)));
   }
 
   async call<Name extends keyof Remote & string>(
@@ -47,12 +49,13 @@ export class Rpc<Remote extends Methods<Remote>> {
 
   /** Fails the calls in flight and all later ones, and answers no more. */
   close(reason: unknown): void {
+    if (!this.#closed) this.#port.postMessage({ kind: 'closed' } satisfies Message);
     this.#closed ??= { reason };
     for (const reply of this.#waiting.values()) reply.reject(reason);
     this.#waiting.clear();
   }
 
-  #receive(message: Message): void {
+  #receive(message: Exclude<Message, { kind: 'closed' }>): void {
     if (this.#closed) return;
     if (message.kind === 'call') {
       void this.#answer(message.id, message.name, message.argument);

@@ -9,7 +9,7 @@ import { isFile } from '../format/entry.ts';
 import { PACK_KINDS, type PackKind, perKind } from '../format/layout.ts';
 import type { ChunkIndex, ChunkPlace } from '../index/chunk-index.ts';
 import { PathLog } from '../path-log.ts';
-import type { CopyReader } from '../read/copy-reader.ts';
+import { type CopyReader, throwIfAnyAway } from '../read/copy-reader.ts';
 import { treeBlocksOf } from '../read/tree-blocks.ts';
 import { TreeReader } from '../read/tree-reader.ts';
 import { rootOf, type Visitor, walkFile, walkFolder } from '../read/walk.ts';
@@ -45,6 +45,8 @@ export async function verify(request: VerifyRequest, run: Run): Promise<string[]
   run.meter.stage = 'decoding';
   await point.checkBlocks();
 
+  // What could not be read may be sound, so it leaves the verdict open unless damage was seen as well.
+  if (point.hasGaps && copy.damagedPacks.size === 0) throwIfAnyAway([copy]);
   if (point.hasGaps) faults.push(`${count(await point.listAffected(), 'path')} cannot be restored from it`);
   if (copy.damagedPacks.size > 0)
     faults.push(`${count(copy.damagedPacks.size, 'pack is', 'packs are')} damaged`);

@@ -40,6 +40,8 @@ const ENTRY = {
   ...{
     linkDevice: 7n,
     unsettled: true,
+    changed: true,
+    inodeFlags: 0x4000_0010,
     xattrs: [{ name: 'user.a', value: '\0\xff' }],
     linkTarget: '',
     device: 0n,
@@ -75,6 +77,7 @@ function manifestOf(signer = keyring) {
   const snapshot = {
     root: encodeContent(EMPTY_CONTENT).toString('base64'),
     paths: [{ path: '/secret-path', files: 0 }],
+    unreadable: [],
     sizes,
   };
   const facts = {
@@ -204,7 +207,7 @@ describe('keys', () => {
     const packKey = freshPackKey(keys, 'data');
 
     expect(JSON.stringify(keys)).not.toContain(keyring.generations[0].contentKey);
-    expect(JSON.stringify(keys)).not.toContain(keyring.signingKey);
+    expect(JSON.stringify(keys)).not.toContain(keyring.generations[0].signingKey);
     expect(await unwrapWith(keyring)([packKey])).toEqual([packKey.key.toString('hex')]);
     expect(freshPackKey(keys, 'data').key).not.toEqual(packKey.key);
   });
@@ -213,7 +216,7 @@ describe('keys', () => {
     const packKey = freshPackKey(backupKeysOf(keyring), 'data');
     const rotated = {
       ...keyring,
-      generations: [...keyring.generations, { metadataKey: randomKey(), contentKey: randomKey() }],
+      generations: [...keyring.generations, ...createKeyring(ulid(), 'none').generations],
     };
 
     expect(await unwrapWith(rotated)([packKey])).toEqual([packKey.key.toString('hex')]);
@@ -242,9 +245,12 @@ describe('keys', () => {
 describe('a manifest', () => {
   it('hides its paths, and is refused if anyone but the server signed it', () => {
     expect(manifestOf().includes('secret-path')).toBe(false);
-    expect(() => openManifest(manifestOf({ ...keyring, signingKey: randomKey() }), keyring)).toThrow(
-      'signature',
-    );
+    expect(() =>
+      openManifest(
+        manifestOf({ ...keyring, generations: [{ ...keyring.generations[0], signingKey: randomKey() }] }),
+        keyring,
+      ),
+    ).toThrow('signature');
   });
 });
 

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { ulid } from 'ulid';
+import { FilesSource } from '../../domain/policy.ts';
 import { capture } from '../../engine/backup/capture.ts';
 import { backupKeysOf, createKeyring, metadataKeysOf } from '../../engine/crypto/keyring.ts';
 import { unwrapWith } from '../../engine/crypto/pack-key.ts';
@@ -79,7 +80,7 @@ export class Repository {
       keys: backupKeysOf(this.keyring),
       keySlots: this.keySlots,
       compression: 'zstd',
-      source: { type: 'files', paths: [this.source], exclude: [], allowEmpty: false, ...source },
+      source: FilesSource.parse({ type: 'files', paths: [this.source], ...source }),
       leaveOut: [],
       parent: parent?.snapshot,
       incremental: true,
@@ -124,7 +125,7 @@ export class Repository {
       snapshot: point.snapshot,
       unwrap: unwrapWith(this.keyring),
       ifExists: 'fail',
-      tag: 'test',
+      pointId: point.manifest.pointId,
     };
     const warnings = await restore(
       { ...request, copies: await this.copies(from), destination: to, ...rest },

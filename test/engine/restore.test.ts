@@ -203,16 +203,12 @@ describe('a restore that is cut off', () => {
         ? Promise.reject(new HoldfastError('destination_unreachable', 'Away.', { retryable: true }))
         : get(key, ...rest),
     );
-    let resumedFrom: number | undefined;
-    const onFirstWrite = async (time: number) => {
-      resumedFrom = time;
-    };
 
-    await expect(repository.restore(point, { to, onFirstWrite })).rejects.toMatchObject({ retryable: true });
-    expect(filesIn(to, /large|holdfast-test-\d+$/)).toEqual([]);
+    await expect(repository.restore(point, { to })).rejects.toMatchObject({ retryable: true });
+    expect(filesIn(to, /large|holdfast-\w{24}$/)).toEqual([]);
 
     readsLeft = Number.POSITIVE_INFINITY;
-    await repository.restore(point, { to, resumedFrom });
+    await repository.restore(point, { to, isResumed: true });
     expect(describeTree(tree)).toEqual(describeTree(repository.source));
   });
 

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { existsSync, readlinkSync } from 'node:fs';
 import { type FileHandle, mkdir, open, readdir, readFile, rm, stat, writeFile } from 'node:fs/promises';
+import { constants as os } from 'node:os';
 import { basename, join, relative } from 'node:path';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { destinationError } from '../../engine/storage/file-errors.ts';
@@ -26,7 +27,7 @@ async function fileHandles(): Promise<FileHandle> {
   return Object.getPrototypeOf(handle);
 }
 
-function systemError(code: string, errno?: number): Error {
+function systemError(code: string, errno = -os.errno[code]): Error {
   return Object.assign(new Error(code), { code, errno });
 }
 

@@ -1,12 +1,19 @@
-import { type BigIntStats, constants, openSync, readSync } from 'node:fs';
+import { constants, readSync } from 'node:fs';
 import { constants as os } from 'node:os';
 import { EMPTY_CONTENT } from '../format/content.ts';
 import { type Entry, isFolder, type Xattr } from '../format/entry.ts';
 import { MAX_XATTR_BYTES } from '../format/listing-builder.ts';
-import { type BytePath, reach } from '../system/byte-path.ts';
+import type { BytePath } from '../system/byte-path.ts';
 import { errnoOf, systemError } from '../system/errno.ts';
-import { type FileRef, getXattr, listXattrs } from '../system/libc.ts';
-import type { Stamp } from './protocol.ts';
+import type { FileStat, Stamp } from '../system/file-stat.ts';
+import { KEPT_FLAGS } from '../system/inode-flags.ts';
+import { type FileRef, getInodeFlags, getXattr, listXattrs } from '../system/libc.ts';
+import type { OpenFolder } from '../system/open-folder.ts';
+
+/** What `stat` does not tell. */
+export type Attributes = Pick<Entry, 'xattrs' | 'inodeFlags'>;
+
+export const NO_ATTRIBUTES: Attributes = { xattrs: [], inodeFlags: 0 };
 
 // The name may have become a link or a FIFO since it was listed. Neither is followed or waited for.
 const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK | constants.O_NOCTTY;
@@ -17,15 +24,17 @@ const FINE_TICK_NS = 20_000_000n;
 const COARSE_TICK_NS = 2_000_000_000n;
 
 /** Leaves the access time alone where that is allowed, which is for the owner and for root. */
-export function openForReading(path: BytePath): number {
-  return reach(path, (native) => {
-    try {
-      return openSync(native, READ_FLAGS | constants.O_NOATIME);
-    } catch (error) {
-      if (errnoOf(error) !== 'EPERM') throw error;
-      return openSync(native, READ_FLAGS);
-    }
-  });
+export function openQuietly(open: (flags: number) => number): number {
+  try {
+    return open(READ_FLAGS | constants.O_NOATIME);
+  } catch (error) {
+    if (errnoOf(error) !== 'EPERM') throw error;
+    return open(READ_FLAGS);
+  }
+}
+
+export function openForReading(folder: OpenFolder, name: BytePath): number {
+  return openQuietly((flags) => folder.open(name, flags));
 }
 
 /** Returns how much was read, which is less than asked only at the end of the file. */
@@ -39,7 +48,14 @@ export function readFully(descriptor: number, into: Uint8Array, position: number
   return filled;
 }
 
-export function readXattrs(file: FileRef): Xattr[] {
+/** Only an open file or folder has flags to tell. */
+export function readAttributes(file: FileRef): Attributes {
+  const xattrs = readXattrs(file);
+  const inodeFlags = typeof file === 'number' ? (getInodeFlags(file) & KEPT_FLAGS) >>> 0 : 0;
+  return xattrs.length === 0 && inodeFlags === 0 ? NO_ATTRIBUTES : { xattrs, inodeFlags };
+}
+
+function readXattrs(file: FileRef): Xattr[] {
   const xattrs: Xattr[] = [];
   let bytes = 0;
   for (const name of listXattrs(file).sort()) {
@@ -52,31 +68,25 @@ export function readXattrs(file: FileRef): Xattr[] {
   return xattrs;
 }
 
-export function stampOf(stats: BigIntStats): Stamp {
-  return { size: Number(stats.size), mtimeNs: stats.mtimeNs, ctimeNs: stats.ctimeNs, inode: stats.ino };
-}
+type Details = Attributes & Partial<Pick<Entry, 'content' | 'linkTarget' | 'unsettled' | 'changed'>>;
 
-export function sameStamp(a: Stamp, b: Stamp): boolean {
-  return a.ctimeNs === b.ctimeNs && a.mtimeNs === b.mtimeNs && a.size === b.size && a.inode === b.inode;
-}
-
-/** An entry with what `stat` tells. Content, attributes and a link's target are for the caller to add. */
-export function entryOf(name: BytePath, stats: BigIntStats): Entry {
-  const mode = Number(stats.mode);
+export function entryOf(name: BytePath, stat: FileStat, details: Details): Entry {
   return {
     name,
-    mode,
-    uid: Number(stats.uid),
-    gid: Number(stats.gid),
-    mtimeNs: stats.mtimeNs,
-    ctimeNs: stats.ctimeNs,
-    inode: stats.ino,
-    linkDevice: stats.nlink > 1n && !isFolder({ mode }) ? stats.dev : undefined,
-    unsettled: false,
-    xattrs: [],
-    content: EMPTY_CONTENT,
-    linkTarget: '',
-    device: stats.rdev,
+    mode: stat.mode,
+    uid: stat.uid,
+    gid: stat.gid,
+    mtimeNs: stat.mtimeNs,
+    ctimeNs: stat.ctimeNs,
+    inode: stat.inode,
+    linkDevice: stat.links > 1 && !isFolder(stat) ? BigInt(stat.volume) : undefined,
+    unsettled: details.unsettled ?? false,
+    changed: details.changed ?? false,
+    xattrs: details.xattrs,
+    content: details.content ?? EMPTY_CONTENT,
+    linkTarget: details.linkTarget ?? '',
+    device: stat.device === 0 ? 0n : BigInt(stat.device),
+    inodeFlags: details.inodeFlags,
   };
 }
 

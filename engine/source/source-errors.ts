@@ -60,3 +60,17 @@ export function sourceEmptied(path: string, filesBefore: number): HoldfastError 
     hint: "Is it mounted? If it is meant to be empty, set allowEmpty: true in the policy's source.",
   });
 }
+
+const UNSUPPORTED = {
+  own: ["is a target or Holdfast's data folder", 'Back up to another folder, or replicate.'],
+  special: ['is a device, FIFO or socket, whose content is never read', 'Name a file or a folder.'],
+  kernel: ['is made up by the kernel', 'Copy what you need from it to a file, and back that up.'],
+  link: ['is a link inside another source path', 'Name the path that it leads to.'],
+} as const;
+
+export function sourceUnsupported(path: BytePath, kind: keyof typeof UNSUPPORTED): HoldfastError {
+  const [problem, hint] = UNSUPPORTED[kind];
+  return new HoldfastError('backup_unsupported', `${display(path)} ${problem}, so it cannot be a source.`, {
+    hint,
+  });
+}

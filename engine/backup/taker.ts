@@ -1,0 +1,134 @@
+import { readlinkSync } from 'node:fs';
+import { EMPTY_CONTENT } from '../format/content.ts';
+import { type Entry, isFile, isSymlink } from '../format/entry.ts';
+import { MIN_CHUNK } from '../format/limits.ts';
+import { KERNEL_FILES, OTHER_FILE_SYSTEM, OWN_FOLDER } from '../source/rules.ts';
+import { entryOf, isTooFresh, readAttributes } from '../source/source-file.ts';
+import type { Spot, Visitor } from '../source/visitor.ts';
+import { type BytePath, display, toNative } from '../system/byte-path.ts';
+import type { FileStat } from '../system/file-stat.ts';
+import type { OpenFolder } from '../system/open-folder.ts';
+import { type PendingEntry, readCarefully } from './careful-reader.ts';
+import type { Checkpointer } from './checkpointer.ts';
+import type { FileCutter } from './file-cutter.ts';
+import type { Packers, Ticket } from './packers.ts';
+import type { ParentFolder } from './parent-folder.ts';
+import type { Tally } from './tally.ts';
+import type { Step, TreeAssembler } from './tree-assembler.ts';
+
+export interface TakerTools {
+  readonly packers: Packers;
+  readonly cutter: FileCutter;
+  readonly assembler: TreeAssembler;
+  readonly checkpointer: Checkpointer;
+  readonly tally: Tally;
+}
+
+/** Whoever wrote a pattern knows what it drops. These drop what may come as a surprise. */
+const LOGGED_RULES: ReadonlySet<string> = new Set([OWN_FOLDER, KERNEL_FILES, OTHER_FILE_SYSTEM]);
+
+/** Turns what a walk finds into entries: from an earlier one if the file is unchanged, or else by reading it. */
+export class Taker implements Visitor {
+  readonly #tools: TakerTools;
+  readonly #outer: (readonly ParentFolder[])[] = [];
+  /** The current folder as earlier trees have it, the newest first. */
+  #earlier: readonly ParentFolder[];
+
+  constructor(tools: TakerTools, earlierRoots: readonly ParentFolder[]) {
+    this.#tools = tools;
+    this.#earlier = earlierRoots;
+  }
+
+  get files(): number {
+    return this.#tools.tally.files;
+  }
+
+  async leaf(spot: Spot, stat: FileStat): Promise<void> {
+    const { assembler, checkpointer, tally } = this.#tools;
+    if (checkpointer.isDueBefore(stat.size)) await checkpointer.record();
+
+    tally.advance(1, 0);
+    assembler.push(
+      isFile(stat) ? await this.#file(spot, stat) : { kind: 'entry', entry: special(spot, stat) },
+    );
+    if (assembler.isBehind) await assembler.catchUp();
+  }
+
+  async enter(_path: BytePath, entry: Entry): Promise<void> {
+    const inner: ParentFolder[] = [];
+    for (const earlier of this.#earlier) {
+      const folder = await earlier.folder(entry.name);
+      if (folder) inner.push(folder);
+    }
+    this.#outer.push(this.#earlier);
+    this.#earlier = inner;
+    this.#tools.assembler.push({ kind: 'enter', entry });
+  }
+
+  async leave(folder: OpenFolder): Promise<void> {
+    const { assembler } = this.#tools;
+    this.#earlier = this.#outer.pop() ?? [];
+    assembler.push({ kind: 'leave', folder });
+    if (assembler.isBehind) await assembler.catchUp();
+  }
+
+  settle(): Promise<void> {
+    return this.#tools.assembler.drain();
+  }
+
+  dropped(path: BytePath, rule: string, what: 'path' | 'contents'): void {
+    const finding = what === 'path' ? `was left out: it is ${rule}` : `was taken as empty: it holds ${rule}`;
+    if (LOGGED_RULES.has(rule)) this.#tools.tally.notes.add(path, finding);
+  }
+
+  failed(path: BytePath, error: unknown): void {
+    this.#tools.tally.leaveOut(path, error);
+  }
+
+  absent(path: BytePath): void {
+    this.#tools.tally.warnings.push(`${display(path)} does not exist.`);
+  }
+
+  async #file(spot: Spot, stat: FileStat): Promise<Step> {
+    const { packers, cutter, tally } = this.#tools;
+    for (const folder of this.#earlier) {
+      // Changing an attribute changes ctime, so the earlier attributes hold as well.
+      const earlier = await folder.unchangedFile(spot.name, stat);
+      if (!earlier) continue;
+      tally.advance(0, stat.size);
+      return { kind: 'entry', entry: entryOf(spot.name, stat, earlier) };
+    }
+
+    const mayHaveHoles = stat.allocated < stat.size;
+    if (stat.size > MIN_CHUNK || mayHaveHoles)
+      return { kind: 'later', entry: await readCarefully(cutter, tally, spot) };
+
+    const unsettled = isTooFresh(stat);
+    if (!packers.hasRoomFor(stat.size)) await packers.send();
+    const ticket = packers.addSmallFile(spot, stat);
+    tally.read(stat.size);
+    return { kind: 'later', entry: this.#smallFile(spot, stat, ticket, unsettled) };
+  }
+
+  #smallFile(spot: Spot, stat: FileStat, ticket: Ticket, unsettled: boolean): PendingEntry {
+    const { packers, cutter, tally } = this.#tools;
+    return async () => {
+      const result = await packers.resultOf(ticket);
+      if (!result) {
+        tally.read(-stat.size);
+        return (await readCarefully(cutter, tally, spot))();
+      }
+
+      const { id, xattrs, inodeFlags } = result;
+      const content = id ? { depth: 0, pieces: [{ id, length: stat.size }] } : EMPTY_CONTENT;
+      return entryOf(spot.name, stat, { xattrs, inodeFlags, content, unsettled });
+    };
+  }
+}
+
+/** Special files are recorded, and never opened. */
+function special({ folder, name, nameOnDisk }: Spot, stat: FileStat): Entry {
+  const path = folder.pathTo(nameOnDisk);
+  const linkTarget = isSymlink(stat) ? readlinkSync(toNative(path), 'latin1') : '';
+  return entryOf(name, stat, { ...readAttributes(path), linkTarget });
+}

@@ -1,0 +1,81 @@
+// What an earlier attempt left is kept only where its bytes hash right. Its name and times prove nothing,
+// since a power cut can leave a file that has both and no content.
+import { constants } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
+import { chunkIdOf } from '../crypto/hash.ts';
+import { totalLength } from '../format/block.ts';
+import type { Piece } from '../format/content.ts';
+import { type Entry, isFile } from '../format/entry.ts';
+import { MAX_CHUNK } from '../format/limits.ts';
+import { openQuietly, readAttributes, readFully } from '../source/source-file.ts';
+import { errnoOf } from '../system/errno.ts';
+import { type FileStat, statAt } from '../system/file-stat.ts';
+import { SEALING_FLAGS } from '../system/inode-flags.ts';
+import { close, nextData } from '../system/libc.ts';
+import type { Folders } from './folders.ts';
+import { isSystemLabel } from './metadata.ts';
+import type { Leftover, Site } from './protocol.ts';
+import { temporaryName } from './unfinished.ts';
+
+/** Undefined if the leftover is not there or cannot be read. It is then simply written again. */
+export function withLeftover<Result>(
+  site: Site,
+  folders: Folders,
+  { path, state }: Leftover,
+  use: (descriptor: number) => Result,
+): Result | undefined {
+  let descriptor: number | undefined;
+  try {
+    const [folder, name] = folders.locate(path);
+    const nameNow = state === 'finished' ? name : temporaryName(site, path);
+    if (!isFile(folder.stat(nameNow))) return undefined;
+    descriptor = openQuietly((flags) => folder.openBriefly(nameNow, flags));
+    return use(descriptor);
+  } catch (error) {
+    if (errnoOf(error) === undefined) throw error;
+    return undefined;
+  } finally {
+    if (descriptor !== undefined) close(descriptor);
+  }
+}
+
+export function ownerIfUsable(descriptor: number, { entry, state }: Leftover): number | undefined {
+  const stat = statAt(descriptor);
+  const isUsable = state === 'finished' ? isExact(descriptor, stat, entry) : isPrivate(stat);
+  return isUsable ? stat.uid : undefined;
+}
+
+function isPrivate({ uid, links, mode }: FileStat): boolean {
+  return uid === process.geteuid?.() && links === 1 && mode === (constants.S_IFREG | 0o600);
+}
+
+/** A file that came out inexact is written again, so that this attempt reports it too. */
+function isExact(descriptor: number, stat: FileStat, entry: Entry): boolean {
+  const { xattrs, inodeFlags } = readAttributes(descriptor);
+  const isExpected = (name: string): boolean =>
+    !isSystemLabel(name) || entry.xattrs.some((own) => own.name === name);
+  return (
+    stat.mode === entry.mode &&
+    stat.uid === entry.uid &&
+    stat.gid === entry.gid &&
+    stat.mtimeNs === entry.mtimeNs &&
+    stat.size === totalLength(entry.content.pieces) &&
+    (stat.links === 1 || entry.linkDevice !== undefined) &&
+    (inodeFlags | SEALING_FLAGS) === (entry.inodeFlags | SEALING_FLAGS) &&
+    isDeepStrictEqual(
+      xattrs.filter(({ name }) => isExpected(name)),
+      entry.xattrs,
+    )
+  );
+}
+
+let scratch: Buffer | undefined;
+
+export function holdsPiece(descriptor: number, offset: number, { id, length }: Piece): boolean {
+  if (id === undefined)
+    return (nextData(descriptor, offset)?.start ?? Number.POSITIVE_INFINITY) >= offset + length;
+
+  scratch ??= Buffer.allocUnsafeSlow(MAX_CHUNK);
+  const bytes = scratch.subarray(0, length);
+  return readFully(descriptor, bytes, offset) === length && chunkIdOf(bytes) === id;
+}

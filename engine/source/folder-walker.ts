@@ -1,0 +1,111 @@
+import { type Entry, isFolder } from '../format/entry.ts';
+import { type BytePath, joinPath } from '../system/byte-path.ts';
+import { type FileStat, identityOf } from '../system/file-stat.ts';
+import type { OpenFolder } from '../system/open-folder.ts';
+import { CACHE_TAG, type Rules } from './rules.ts';
+import { isSystemError, sourceSwapped } from './source-errors.ts';
+import { entryOf, NO_ATTRIBUTES, readAttributes } from './source-file.ts';
+import type { Visitor } from './visitor.ts';
+
+/** Folders nest without limit, and open files have one. Below this depth only the innermost is held open. */
+const MAX_HELD_DEPTH = 128;
+
+/** A folder that is being walked. */
+export interface Place {
+  readonly path: BytePath;
+  readonly folder: OpenFolder;
+  readonly stat: FileStat;
+  readonly rules: Rules;
+  readonly depth: number;
+}
+
+interface Opened {
+  readonly folder: OpenFolder;
+  readonly stat: FileStat;
+  readonly entry: Entry;
+  readonly names: readonly BytePath[];
+}
+
+/** Walks one name and all that is below it. What cannot be read is told to the visitor and left out. */
+export class FolderWalker {
+  readonly #visitor: Visitor;
+
+  constructor(visitor: Visitor) {
+    this.#visitor = visitor;
+  }
+
+  async visit(place: Place, name: BytePath): Promise<void> {
+    const path = joinPath(place.path, name);
+    let opened: Opened | undefined;
+    try {
+      const stat = this.#statIfWanted(place, name, path);
+      if (stat && isFolder(stat)) opened = this.#open(place, name, path, stat);
+      else if (stat) await this.#visitor.leaf({ path, name, folder: place.folder, nameOnDisk: name }, stat);
+    } catch (error) {
+      if (!isSystemError(error)) throw error;
+      this.#visitor.failed(path, error);
+    }
+    if (opened) await this.#descend(place, path, opened);
+  }
+
+  #statIfWanted({ folder, rules }: Place, name: BytePath, path: BytePath): FileStat | undefined {
+    // What is left out whatever its kind is not even looked at, since it may be a mount that hangs.
+    const asFile = rules.forName(path, false);
+    const stat =
+      asFile !== undefined && rules.forName(path, true) !== undefined ? undefined : folder.stat(name);
+    const rule = stat && isFolder(stat) ? (rules.forName(path, true) ?? rules.forFolder(stat)) : asFile;
+    if (rule === undefined) return stat;
+
+    this.#visitor.dropped(path, rule, 'path');
+    return undefined;
+  }
+
+  #open(outer: Place, name: BytePath, path: BytePath, seen: FileStat): Opened {
+    if (seen.volume !== outer.stat.volume) {
+      const emptied = this.#unlessMountWanted(outer, name, path);
+      if (emptied) return emptied;
+    }
+
+    using held = new DisposableStack();
+    const folder = held.use(outer.folder.folder(name, 'read'));
+    const stat = folder.stat();
+    const entry = entryOf(name, stat, readAttributes(folder.descriptor));
+    const names = folder.names();
+    const rule = outer.rules.forCache(folder, names);
+    if (rule !== undefined) this.#visitor.dropped(path, rule, 'contents');
+
+    held.move();
+    return { folder, stat, entry, names: rule === undefined ? names : [CACHE_TAG] };
+  }
+
+  /** A mount that is left out need not be readable. */
+  #unlessMountWanted(outer: Place, name: BytePath, path: BytePath): Opened | undefined {
+    using held = new DisposableStack();
+    const folder = held.use(outer.folder.folder(name, 'pass'));
+    const rule = outer.rules.forMount(folder);
+    if (rule === undefined) return undefined;
+
+    const stat = folder.stat();
+    this.#visitor.dropped(path, rule, 'contents');
+    held.move();
+    return { folder, stat, entry: entryOf(name, stat, NO_ATTRIBUTES), names: [] };
+  }
+
+  async #descend(outer: Place, path: BytePath, { folder, stat, entry, names }: Opened): Promise<void> {
+    const place = { path, folder, stat, rules: outer.rules, depth: outer.depth + 1 };
+    const letsGo = place.depth > MAX_HELD_DEPTH && names.length > 0 && folder.isPassable;
+    await this.#visitor.enter(path, entry);
+    if (letsGo) {
+      await this.#visitor.settle();
+      outer.folder.close();
+    }
+
+    for (const name of names) await this.visit(place, name);
+
+    if (letsGo) {
+      outer.folder.reopenFrom(folder);
+      if (identityOf(outer.folder.stat()) !== identityOf(outer.stat)) throw sourceSwapped(path);
+    }
+    await this.#visitor.leave(folder);
+  }
+}
