@@ -5,6 +5,7 @@ import { createRecoveryKey } from '../../engine/crypto/recovery-key.ts';
 import { openRescue } from '../../engine/rescue.ts';
 import { getXattr } from '../../engine/system/libc.ts';
 import { scratch } from '../support/scratch.ts';
+import { FLAGS, inodeFlagsOf } from '../support/system.ts';
 import { describeTree, filesIn, flipByte } from '../support/trees.ts';
 import { newRun } from './repository.ts';
 
@@ -40,6 +41,7 @@ describe('the stored target of format 1', () => {
     );
     expect(Object.fromEntries(restored)).toEqual(expected);
     expect(getXattr(join(tree, 'hello.txt'), 'user.note')).toBe('\x00\xff');
+    expect(inodeFlagsOf(join(tree, 'noise'))).toBe(FLAGS.noDump);
   });
 });
 
