@@ -95,11 +95,8 @@ export class CopyReader {
 }
 
 /** A copy that was away may hold what the others lack, so its failure comes before any verdict of damage. */
-export function throwIfAnyAway(
-  copies: readonly CopyReader[],
-  counts: (failure: HoldfastError) => boolean = () => true,
-): void {
-  const failures = copies.flatMap(({ setback }) => setback ?? []).filter(counts);
+export function throwIfAnyAway(copies: readonly CopyReader[]): void {
+  const failures = copies.flatMap(({ setback }) => setback ?? []);
   const failure = failures.find(({ retryable }) => retryable) ?? failures[0];
   if (failure) throw failure;
 }

@@ -94,7 +94,7 @@ async function write(
   // A folder stays marked as unfinished until all in it is on disk, and while another try could add to it.
   run.meter.stage = 'flushing to disk';
   await flusher.flush(run.signal);
-  if (ledger.hasLosses) throwIfAnyAway(copies, (failure) => failure.retryable);
+  if (ledger.hasLosses) throwIfAnyAway(copies);
   ledger.note(await writers.all[0].call('finishFolders', folders));
   ledger.note(await writers.all[0].call('seal', ledger.toSeal));
   await flusher.flush(run.signal);

@@ -234,6 +234,15 @@ describe('a backup', () => {
     expect(filesIn(repository.pathOf('a'))).toEqual([]);
   });
 
+  it('writes nothing to a disk that is not the one that the job began with', async () => {
+    const repository = new Repository();
+    writeTree(repository.source, FILES);
+    repository.overrides.a = { markerId: 'another' };
+
+    await expect(repository.backup()).rejects.toThrow('not the disk or bucket that it was');
+    expect(repository.packs()).toEqual([]);
+  });
+
   it('fails if a pack that was stored has gone by the end', async () => {
     const repository = new Repository();
     writeTree(repository.source, FILES);
@@ -326,5 +335,8 @@ describe('a source that', () => {
 
     expect(point.warnings).toEqual(['1 file kept changing while being read.']);
     expect(repository.log).toContain('a-large changed while it was read');
+    expect((await repository.restore(point)).warnings).toEqual([
+      expect.stringContaining('1 file kept changing'),
+    ]);
   });
 });

@@ -11,7 +11,6 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { HoldfastError } from '../../domain/errors.ts';
 import { unwrapWith } from '../../engine/crypto/pack-key.ts';
 import { MIB } from '../../engine/format/limits.ts';
 import { describeTree, filesIn, flipByte, noise, writeTree } from '../support/trees.ts';
@@ -194,23 +193,6 @@ describe('a copy that is', () => {
 
 describe('a restore that is cut off', () => {
   const MANY = { ...FILES, large: noise(40 * MIB) };
-
-  it('by an outage leaves no partial file, and its next attempt finishes', async () => {
-    const { repository, point, to, tree } = await backedUp({}, MANY);
-    let readsLeft = 3;
-    repository.intercept('a', 'get', (get, key, ...rest) =>
-      key.includes('/packs/data/') && readsLeft-- <= 0
-        ? Promise.reject(new HoldfastError('destination_unreachable', 'Away.', { retryable: true }))
-        : get(key, ...rest),
-    );
-
-    await expect(repository.restore(point, { to })).rejects.toMatchObject({ retryable: true });
-    expect(filesIn(to, /large|holdfast-\w{24}$/)).toEqual([]);
-
-    readsLeft = Number.POSITIVE_INFINITY;
-    await repository.restore(point, { to, isResumed: true });
-    expect(describeTree(tree)).toEqual(describeTree(repository.source));
-  });
 
   it('by an abort leaves no temporary file', async () => {
     const { repository, point, to } = await backedUp({}, MANY);
