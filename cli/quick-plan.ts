@@ -1,6 +1,12 @@
 import type { ConfigInput } from '../domain/config.ts';
 import { LOCAL_NODE } from '../domain/fields.ts';
-import { type Cipher, type Compression, type Policy, PolicyConfig } from '../domain/policy.ts';
+import {
+  type Cipher,
+  type Compression,
+  type FilesSource,
+  type Policy,
+  PolicyConfig,
+} from '../domain/policy.ts';
 import type { Target, UploadCheck } from '../domain/target.ts';
 import { findCredentials, type Place, requireCredentials, type S3Options } from './location.ts';
 import { firstUsable, identityOf, policyNameFor, targetNameFor } from './quick-names.ts';
@@ -124,6 +130,7 @@ function keptByPolicy({ name, source, verify, encryption }: PolicyConfig, option
     options.exclude === undefined &&
       source.exclude.length > 0 &&
       `excludes ${source.exclude.join(' ')} (undo: --no-exclude)`,
+    hasOtherRules(source) && 'leaves out files by rules from a YAML file (undo: holdfast apply)',
     options.allowEmpty === undefined &&
       source.allowEmpty &&
       'accepts an emptied path (undo: --no-allow-empty)',
@@ -133,4 +140,13 @@ function keptByPolicy({ name, source, verify, encryption }: PolicyConfig, option
       'does not encrypt (undo: --encryption aes-256-gcm)',
   ];
   return kept.filter((setting) => setting !== false).map((setting) => `Policy ${name} still ${setting}.`);
+}
+
+function hasOtherRules({
+  excludePaths,
+  excludeTemplates,
+  excludeCaches,
+  oneFileSystem,
+}: FilesSource): boolean {
+  return excludePaths.length > 0 || excludeTemplates.length > 0 || excludeCaches || oneFileSystem;
 }

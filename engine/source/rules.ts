@@ -69,7 +69,7 @@ export function identitiesOf(folders: readonly string[]): Set<string> {
   const identities = new Set<string>();
   for (const path of folders) {
     try {
-      using folder = OpenFolder.at(Buffer.from(path).toString('latin1'), 'pass');
+      using folder = OpenFolder.at(fromText(path), 'pass');
       identities.add(identityOf(folder.stat()));
     } catch {
       // A folder that cannot be reached cannot be walked into either.

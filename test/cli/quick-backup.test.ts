@@ -109,6 +109,14 @@ describe('the plan of a quick backup', () => {
     expect(again.notices).toEqual([expect.stringContaining('still excludes *.tmp')]);
   });
 
+  it('mentions rules that only a YAML file sets', () => {
+    const { targets, policies } = plan();
+    const stored = { ...policies[0], source: { ...policies[0].source, oneFileSystem: true } };
+    expect(plan({ targets, policies: [stored] }).notices).toEqual([
+      expect.stringContaining('leaves out files'),
+    ]);
+  });
+
   it('forgets exclusions when told to', () => {
     const first = plan({ options: { exclude: ['*.tmp'] } });
     expect(plan({ ...first, options: { exclude: false } }).policies[0].source.exclude).toEqual([]);

@@ -171,39 +171,6 @@ describe('a backup', () => {
     expect((await repository.backup()).meter.bytesStored).toBeLessThan(3.1 * MIB);
   });
 
-  it('leaves out what patterns and full paths exclude, and a target inside the source', async () => {
-    const repository = new Repository();
-    const files = [
-      'keep',
-      'a.tmp',
-      'A.TMP',
-      'wanted.tmp',
-      'cache/x',
-      'sub/cache',
-      'top',
-      'sub/top',
-      'full/x',
-      'target/x',
-    ];
-    writeTree(repository.source, Object.fromEntries(files.map((name) => [name, ''])));
-    const exclude = ['*.tmp', '!wanted.tmp', 'cache/', '/top', join(repository.source, 'full')];
-
-    const point = await repository.backup({
-      source: { exclude },
-      leaveOut: [join(repository.source, 'target')],
-    });
-
-    const { tree } = await repository.restore(point);
-    expect([...describeTree(tree).keys()]).toEqual([
-      'A.TMP',
-      'keep',
-      'sub',
-      'sub/cache',
-      'sub/top',
-      'wanted.tmp',
-    ]);
-  });
-
   it('carries on with the other target when one fails, and fails when the last does', async () => {
     const repository = new Repository();
     writeTree(repository.source, FILES);

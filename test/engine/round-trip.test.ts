@@ -17,14 +17,11 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { MAX_CHUNK, MIB, MIN_CHUNK } from '../../engine/format/limits.ts';
 import { fromText } from '../../engine/system/byte-path.ts';
+import { python } from '../support/system.ts';
 import { describeTree, filesIn, noise, writeTree } from '../support/trees.ts';
 import { Repository } from './repository.ts';
 
 const TEXT = 'A line that compresses well, and that must never be seen on an encrypted target.\n';
-
-/** Python's own calls, so that the test does not rest on the code that it checks. */
-const python = (code: string, ...args: string[]) =>
-  execFileSync('python3', ['-c', `import os,sys\n${code}`, ...args], { encoding: 'utf8' });
 
 async function roundTrip(repository: Repository, options = {}) {
   const point = await repository.backup(options);

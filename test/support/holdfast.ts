@@ -32,6 +32,8 @@ export class Holdfast {
   readonly env;
   /** All that its servers have printed. */
   output = '';
+  /** A command that the product is run through. */
+  wrapper: string[] = [];
   readonly #children = new Set<ChildProcess>();
 
   constructor(env = {}) {
@@ -44,7 +46,8 @@ export class Holdfast {
 
   /** Starts a command in a process group of its own, as a shell does. */
   spawn(args: string[], env = {}) {
-    const child = spawn(process.execPath, [join(PROJECT, 'bin/holdfast.js'), ...args], {
+    const [command, ...rest] = [...this.wrapper, process.execPath, join(PROJECT, 'bin/holdfast.js'), ...args];
+    const child = spawn(command, rest, {
       env: { ...this.env, ...env },
       cwd: this.folder,
       detached: true,
