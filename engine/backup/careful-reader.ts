@@ -1,7 +1,9 @@
 import { closeSync, readSync } from 'node:fs';
+import { setTimeout as delay } from 'node:timers/promises';
 import { type Entry, isFile } from '../format/entry.ts';
 import { entryOf, isTooFresh, openForReading, readAttributes } from '../source/source-file.ts';
 import type { Spot } from '../source/visitor.ts';
+import { errnoOf } from '../system/errno.ts';
 import { sameStamp, statAt } from '../system/file-stat.ts';
 import type { FileCutter } from './file-cutter.ts';
 import type { Tally } from './tally.ts';
@@ -15,6 +17,10 @@ interface Reading {
 }
 
 const LEFT_OUT: PendingEntry = async () => undefined;
+
+/** The kernel takes a lease away 45 s after it asked the holder for it. */
+const LEASE_WAIT_MS = 50_000;
+const LEASE_POLL_MS = 20;
 
 /** Reads any regular file, again if it changes meanwhile. */
 export async function readCarefully(cutter: FileCutter, tally: Tally, spot: Spot): Promise<PendingEntry> {
@@ -32,11 +38,20 @@ export async function readCarefully(cutter: FileCutter, tally: Tally, spot: Spot
   }
 }
 
-async function readOnce(
-  cutter: FileCutter,
-  { folder, name, nameOnDisk }: Spot,
-): Promise<Reading | undefined> {
-  const descriptor = openForReading(folder, nameOnDisk);
+/** Samba and the NFS server hold leases on files that their clients have open, and give them up when asked. */
+async function openPastLease({ folder, nameOnDisk }: Spot): Promise<number> {
+  for (let waited = 0; ; waited += LEASE_POLL_MS) {
+    try {
+      return openForReading(folder, nameOnDisk);
+    } catch (error) {
+      if (errnoOf(error) !== 'EAGAIN' || waited >= LEASE_WAIT_MS) throw error;
+    }
+    await delay(LEASE_POLL_MS);
+  }
+}
+
+async function readOnce(cutter: FileCutter, spot: Spot): Promise<Reading | undefined> {
+  const descriptor = await openPastLease(spot);
   try {
     const before = statAt(descriptor);
     if (!isFile(before)) return undefined;
@@ -49,7 +64,7 @@ async function readOnce(
     const changed = !isWhole || goesOn || !sameStamp(before, statAt(descriptor));
 
     const details = { ...attributes, changed, unsettled: changed || wasFresh };
-    return { changed, entry: async () => entryOf(name, before, { ...details, content: await content }) };
+    return { changed, entry: async () => entryOf(spot.name, before, { ...details, content: await content }) };
   } finally {
     closeSync(descriptor);
   }

@@ -85,6 +85,10 @@ export class Taker implements Visitor {
     this.#tools.tally.leaveOut(path, error);
   }
 
+  renamed(path: BytePath): void {
+    this.#tools.tally.unreadable(path, 'could not be read: it was renamed during the backup');
+  }
+
   absent(path: BytePath): void {
     this.#tools.tally.warnings.push(`${display(path)} does not exist.`);
   }

@@ -10,7 +10,7 @@ import type { Tally } from './tally.ts';
 
 /** How far the walk may run ahead of the packers' results, and how many folders it may leave open so. */
 const MAX_WAITING = 4096;
-const MAX_OPEN_FOLDERS = 512;
+const MAX_OPEN_FOLDERS = 128;
 
 /** One thing that the walk met. A `later` entry is asked for only when its turn comes. */
 export type Step =

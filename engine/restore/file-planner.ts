@@ -42,6 +42,8 @@ export class FilePlanner {
     );
     if (!isWhole) return false;
 
+    // An earlier attempt may have been about to replace it with the same bytes.
+    await writers[0].call('discard', [path]);
     this.#noteName(path, entry);
     run.meter.bytes += totalLength(entry.content.pieces);
     ledger.kept({ path, entry });
@@ -60,8 +62,8 @@ export class FilePlanner {
     if (shape === 'whole') return this.#addChunks(file, entry.content.pieces, 0, []);
     if (shape === 'pieces') {
       const leftover: Leftover = { path, entry, state: 'begun' };
-      file.owner = mayBeBegun ? await writers[0].call('inspect', leftover) : undefined;
-      await this.#pieces(file, file.owner === undefined ? undefined : leftover);
+      file.mark = mayBeBegun ? await writers[0].call('inspect', leftover) : undefined;
+      await this.#pieces(file, file.mark === undefined ? undefined : leftover);
     }
     this.#waves.finishFile(file);
   }

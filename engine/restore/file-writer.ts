@@ -11,7 +11,7 @@ import type { OpenFolder } from '../system/open-folder.ts';
 import type { Folders } from './folders.ts';
 import { applyEarlyFlags, applyMetadata } from './metadata.ts';
 import type { FileTask, Finding, Site } from './protocol.ts';
-import { temporaryName } from './unfinished.ts';
+import { markOf, temporaryName } from './unfinished.ts';
 
 const { O_CREAT, O_EXCL, O_NONBLOCK, O_WRONLY } = constants;
 
@@ -34,7 +34,7 @@ export class FileWriter {
 
   begin(): void {
     this.#withCreated((descriptor) => {
-      this.#findings.push({ kind: 'begun', number: this.#file.number, owner: statAt(descriptor).uid });
+      this.#findings.push({ kind: 'begun', number: this.#file.number, mark: markOf(descriptor) });
     });
   }
 
@@ -119,10 +119,11 @@ export class FileWriter {
   #withBegun(use: (descriptor: number) => void): void {
     const descriptor = this.#folder.openBriefly(this.#temporary, O_WRONLY | O_NONBLOCK);
     try {
-      const stat = statAt(descriptor);
-      if (!isFile(stat) || stat.links !== 1 || stat.uid !== this.#file.owner)
-        throw systemError(os.errno.EPERM, 'open');
+      // Someone may have swapped it for a file of theirs, or another restore for one that lacks our chunks.
+      if (markOf(descriptor) !== this.#file.mark) throw systemError(os.errno.EBUSY, 'open');
       use(descriptor);
+      // Flushing takes long enough for that to happen meanwhile.
+      if (statAt(descriptor).links === 0) throw systemError(os.errno.EBUSY, 'write');
     } finally {
       close(descriptor);
     }

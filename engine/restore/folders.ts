@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { type BytePath, joinPath, splitPath } from '../system/byte-path.ts';
 import { OpenFolder } from '../system/open-folder.ts';
 
-const MAX_OPEN = 128;
+const MAX_OPEN = 32;
 
 /**
  * The folders below a destination, each opened from the one above it and never through a link. Whatever is

@@ -91,13 +91,14 @@ export class Ledger {
       else if (finding.kind === 'inexact') this.#inexact.add(finding.path, finding.problem);
       else if (finding.kind === 'folder failed') this.#unwritable.add(finding.path, finding.problem);
       else if (finding.kind === 'failed') this.#fail(finding.number, this.#unwritable, finding.problem);
-      else this.#noteOwner(finding.number, finding.owner);
+      else this.#noteMark(finding.number, finding.mark);
     }
   }
 
   /** Throws if anything is missing. Otherwise returns the warnings. */
   conclude(): string[] {
-    const hint = "Everything else was restored. The job's log names each path.";
+    const hint =
+      "Everything else was restored. The job's log names each path. To try those again, add --skip-existing.";
     if (this.#lost.count > 0) {
       const message = `${count(this.#lost.count, 'path')} could not be restored: the stored data is missing or damaged.`;
       throw new HoldfastError('restore_corrupt', message, { hint });
@@ -117,9 +118,9 @@ export class Ledger {
     ];
   }
 
-  #noteOwner(number: number, owner: number): void {
+  #noteMark(number: number, mark: string): void {
     const file = this.#underWay.get(number);
-    if (file) file.owner = owner;
+    if (file) file.mark = mark;
   }
 
   #fail(number: number, log: PathLog, problem: string): void {

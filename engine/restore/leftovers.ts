@@ -15,7 +15,7 @@ import { close, nextData } from '../system/libc.ts';
 import type { Folders } from './folders.ts';
 import { isSystemLabel } from './metadata.ts';
 import type { Leftover, Site } from './protocol.ts';
-import { temporaryName } from './unfinished.ts';
+import { markOf, temporaryName } from './unfinished.ts';
 
 /** Undefined if the leftover is not there or cannot be read. It is then simply written again. */
 export function withLeftover<Result>(
@@ -39,10 +39,10 @@ export function withLeftover<Result>(
   }
 }
 
-export function ownerIfUsable(descriptor: number, { entry, state }: Leftover): number | undefined {
+export function markIfUsable(descriptor: number, { entry, state }: Leftover): string | undefined {
   const stat = statAt(descriptor);
   const isUsable = state === 'finished' ? isExact(descriptor, stat, entry) : isPrivate(stat);
-  return isUsable ? stat.uid : undefined;
+  return isUsable ? markOf(descriptor) : undefined;
 }
 
 function isPrivate({ uid, links, mode }: FileStat): boolean {
@@ -61,7 +61,8 @@ function isExact(descriptor: number, stat: FileStat, entry: Entry): boolean {
     stat.mtimeNs === entry.mtimeNs &&
     stat.size === totalLength(entry.content.pieces) &&
     (stat.links === 1 || entry.linkDevice !== undefined) &&
-    (inodeFlags | SEALING_FLAGS) === (entry.inodeFlags | SEALING_FLAGS) &&
+    // The sealing flags come last of all, so they may still be missing.
+    (inodeFlags | (entry.inodeFlags & SEALING_FLAGS)) === entry.inodeFlags &&
     isDeepStrictEqual(
       xattrs.filter(({ name }) => isExpected(name)),
       entry.xattrs,

@@ -1,9 +1,12 @@
 import { chmodSync, closeSync, constants, fchmodSync, fchownSync, lchownSync, openSync } from 'node:fs';
+import { constants as os } from 'node:os';
 import { type Entry, isFolder, isSymlink, splitTime } from '../format/entry.ts';
 import { type BytePath, display, O_PATH, toNative } from '../system/byte-path.ts';
-import { errnoOf, reasonOf } from '../system/errno.ts';
+import { errnoOf, reasonOf, systemError } from '../system/errno.ts';
+import { statAt } from '../system/file-stat.ts';
 import { KEPT_FLAGS, SEALING_FLAGS } from '../system/inode-flags.ts';
 import {
+  AT_FDCWD,
   type FileRef,
   getInodeFlags,
   listXattrs,
@@ -13,6 +16,7 @@ import {
   setXattr,
 } from '../system/libc.ts';
 import type { Finding } from './protocol.ts';
+import { fitsEveryFileSystem, isAboutSameTime } from './unfinished.ts';
 
 const SET_UID = 0o4000;
 const SET_GID = 0o2000;
@@ -49,7 +53,7 @@ export function applyMetadata(file: FileRef, path: BytePath, entry: Entry, findi
   // A folder gets its flags only now, or all that was made in it would have inherited them.
   if (isFolder(entry) && typeof file === 'number')
     attempt(path, findings, 'flags', () => setFlags(file, entry.inodeFlags, EARLY_FLAGS));
-  attempt(path, findings, 'time', () => setModifiedTime(file, ...splitTime(entry.mtimeNs)));
+  attempt(path, findings, 'time', () => setTime(file, entry.mtimeNs));
 
   // Under another owner these bits would lend that owner's rights to whoever runs the file.
   const withheld = isOwned || isFolder(entry) ? 0 : SET_UID | SET_GID;
@@ -58,15 +62,17 @@ export function applyMetadata(file: FileRef, path: BytePath, entry: Entry, findi
     attempt(path, findings, 'mode', () => setMode(file, entry.mode & 0o7777 & ~withheld));
 }
 
-/** Some flags, such as no copy-on-write, take effect only on a file that is still empty. */
+/**
+ * Some flags, such as no copy-on-write, take effect only on a file that is still empty. One that should have
+ * none may have inherited some from its folder.
+ */
 export function applyEarlyFlags(
   descriptor: number,
   path: BytePath,
   { inodeFlags }: Pick<Entry, 'inodeFlags'>,
   findings: Finding[],
 ): void {
-  if (inodeFlags & EARLY_FLAGS)
-    attempt(path, findings, 'flags', () => setFlags(descriptor, inodeFlags, EARLY_FLAGS));
+  attempt(path, findings, 'flags', () => setFlags(descriptor, inodeFlags, EARLY_FLAGS));
 }
 
 /** Makes the flags in `mask` as they are in `wanted`, and leaves the others. */
@@ -84,6 +90,15 @@ function setOwner(file: FileRef, { uid, gid }: Entry): boolean {
     if (errnoOf(error) === undefined) throw error;
     return false;
   }
+}
+
+function setTime(file: FileRef, timeNs: bigint): void {
+  setModifiedTime(file, ...splitTime(timeNs));
+  if (fitsEveryFileSystem(timeNs)) return;
+
+  // The kernel stores the nearest time that fits, and says nothing.
+  const { mtimeNs } = typeof file === 'number' ? statAt(file) : statAt(AT_FDCWD, file);
+  if (!isAboutSameTime(mtimeNs, timeNs)) throw systemError(os.errno.ERANGE, 'utimensat');
 }
 
 function setMode(file: FileRef, mode: number): void {

@@ -80,10 +80,12 @@ export class Planner {
     const { ifExists, isResumed } = this.#options;
     const isLookalike = existing !== undefined && resembles(existing, entry);
     const isLeftOver = isLookalike && outer.state === 'unfinished';
-    if ((isLeftOver || (isLookalike && isResumed)) && (await this.#files.keepIfWhole(path, entry))) return;
+    // A job may resume days later, and what someone has written or changed there since is theirs.
+    const mayBeOurs = isLeftOver || (isLookalike && isResumed);
+    if (mayBeOurs && (await this.#files.keepIfWhole(path, entry))) return;
     if (existing && !isLeftOver && ifExists === 'skip') return this.#tools.ledger.skip(path);
 
-    const replaces = existing !== undefined && (isLeftOver || isResumed || ifExists === 'overwrite');
+    const replaces = mayBeOurs || (existing !== undefined && ifExists === 'overwrite');
     const isFlushed = outer.state === 'old' && (replaces || ifExists === 'skip');
     await this.#files.write({ path, entry, replaces, isFlushed }, outer.state !== 'new');
   }

@@ -31,8 +31,8 @@ export interface FileTask {
   readonly shape: 'whole' | 'pieces' | 'plain';
   /** Another name of the same inode, restored earlier. */
   readonly linkTo?: BytePath;
-  /** For `pieces`, once begun: whose its temporary file is. One of another owner has been put in its place. */
-  owner?: number;
+  /** For `pieces`, once begun: what its temporary file is known by. */
+  mark?: string;
 }
 
 export interface Write {
@@ -43,7 +43,7 @@ export interface Write {
 }
 
 export type Finding =
-  | { readonly kind: 'begun'; readonly number: number; readonly owner: number }
+  | { readonly kind: 'begun'; readonly number: number; readonly mark: string }
   | { readonly kind: 'failed'; readonly number: number; readonly problem: string }
   | { readonly kind: 'folder failed'; readonly path: BytePath; readonly problem: string }
   | { readonly kind: 'inexact'; readonly path: BytePath; readonly problem: string }
@@ -63,8 +63,8 @@ export interface Leftover {
 
 export interface WriterApi {
   open(site: Site): void;
-  /** The leftover's owner, if it is there and all but its content is as it should be. */
-  inspect(leftover: Leftover): number | undefined;
+  /** The leftover's mark, if it is there and all but its content is as it should be. */
+  inspect(leftover: Leftover): string | undefined;
   /** Which of the pieces, from `offset` on, the leftover holds. */
   compare(work: {
     readonly leftover: Leftover;

@@ -13,6 +13,7 @@ import { makeDestination, resolveDestination } from './destination.ts';
 import { Flusher } from './flusher.ts';
 import { Ledger } from './ledger.ts';
 import { Planner } from './planner.ts';
+import { takeTurn } from './turn.ts';
 import { Writers } from './writers.ts';
 
 export interface RestoreRequest {
@@ -44,6 +45,7 @@ export async function restore(request: RestoreRequest, run: Run): Promise<string
 
 async function restoreWhatCan(request: RestoreRequest, run: Run): Promise<string[]> {
   const { copies, pointId, snapshot, paths, ifExists } = request;
+  await using _turn = await takeTurn([pointId, request.destination, ...(paths ?? [])], run);
   await using writers = new Writers(run.signal);
 
   run.meter.stage = 'checking the destination';

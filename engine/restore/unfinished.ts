@@ -5,6 +5,7 @@ import { sha256Hex } from '../crypto/hash.ts';
 import { totalLength } from '../format/block.ts';
 import { type Entry, isFile, typeOf } from '../format/entry.ts';
 import type { BytePath } from '../system/byte-path.ts';
+import { birthAt, statAt } from '../system/file-stat.ts';
 import type { Site } from './protocol.ts';
 
 /** A folder has this mode until it is filled. Nothing else has a use for a private folder that is sticky. */
@@ -16,6 +17,14 @@ const SET_GID = 0o2000;
 /** FAT keeps times to two seconds. */
 const COARSEST_TICK_NS = 2_000_000_000n;
 
+/** 1981 to 2037. A time outside them may be more than a file system can hold. */
+const [EARLIEST_SAFE_NS, LATEST_SAFE_NS] = [347_155_200n * 10n ** 9n, 2_145_916_800n * 10n ** 9n];
+
+export const fitsEveryFileSystem = (timeNs: bigint): boolean =>
+  timeNs >= EARLIEST_SAFE_NS && timeNs < LATEST_SAFE_NS;
+
+export const isAboutSameTime = (a: bigint, b: bigint): boolean => (a > b ? a - b : b - a) <= COARSEST_TICK_NS;
+
 export function isUnfinished(stats: BigIntStats): boolean {
   return stats.isDirectory() && (Number(stats.mode) & 0o7777 & ~SET_GID) === UNFINISHED_MODE;
 }
@@ -25,10 +34,18 @@ export function temporaryName({ destination, pointId }: Site, path: BytePath): B
   return `.holdfast-${sha256Hex(`${pointId}\0${destination}\0${path}`).slice(0, 24)}`;
 }
 
+/**
+ * Tells a temporary file from one that was put in its place. The inode number is the second choice, because
+ * ext4 gives it to the next file at once, and FAT makes up a new one whenever it likes.
+ */
+export function markOf(descriptor: number): string {
+  const { mode, uid, links, inode } = statAt(descriptor);
+  return `${typeOf({ mode })}:${uid}:${links}:${birthAt(descriptor) ?? inode}`;
+}
+
 /** Whether a file could be the entry as a restore wrote it. Only its content can prove that. */
 export function resembles(stats: BigIntStats, entry: Entry): boolean {
-  const gap = stats.mtimeNs - entry.mtimeNs;
   if (typeOf({ mode: Number(stats.mode) }) !== typeOf(entry)) return false;
-  if (gap > COARSEST_TICK_NS || gap < -COARSEST_TICK_NS) return false;
+  if (fitsEveryFileSystem(entry.mtimeNs) && !isAboutSameTime(stats.mtimeNs, entry.mtimeNs)) return false;
   return !isFile(entry) || Number(stats.size) === totalLength(entry.content.pieces);
 }

@@ -10,7 +10,7 @@ import { parentRpc } from '../threads/crew.ts';
 import { discard, FileWriter } from './file-writer.ts';
 import { finishFolder, makeFolder } from './folder-writer.ts';
 import { Folders } from './folders.ts';
-import { holdsPiece, ownerIfUsable, withLeftover } from './leftovers.ts';
+import { holdsPiece, markIfUsable, withLeftover } from './leftovers.ts';
 import { attempt, setFlags } from './metadata.ts';
 import type { FileTask, Finding, FolderTask, Site, WriterApi } from './protocol.ts';
 import { temporaryName } from './unfinished.ts';
@@ -85,7 +85,7 @@ parentRpc({
       throw destinationError(error, 'open', display(site.destination));
     }
   },
-  inspect: (leftover) => withLeftover(site, folders, leftover, (file) => ownerIfUsable(file, leftover)),
+  inspect: (leftover) => withLeftover(site, folders, leftover, (file) => markIfUsable(file, leftover)),
   compare({ leftover, offset, pieces }) {
     let end = offset;
     const held = withLeftover(site, folders, leftover, (file) =>

@@ -1,14 +1,16 @@
 import { type Entry, isFolder } from '../format/entry.ts';
 import { type BytePath, joinPath } from '../system/byte-path.ts';
-import { type FileStat, identityOf } from '../system/file-stat.ts';
+import { errnoOf } from '../system/errno.ts';
+import { birthAt, type FileStat, identityOf } from '../system/file-stat.ts';
 import type { OpenFolder } from '../system/open-folder.ts';
+import { giveWay } from '../threads/give-way.ts';
 import { CACHE_TAG, type Rules } from './rules.ts';
 import { isSystemError, sourceSwapped } from './source-errors.ts';
 import { entryOf, NO_ATTRIBUTES, readAttributes } from './source-file.ts';
 import type { Visitor } from './visitor.ts';
 
 /** Folders nest without limit, and open files have one. Below this depth only the innermost is held open. */
-const MAX_HELD_DEPTH = 128;
+const MAX_HELD_DEPTH = 32;
 
 /** A folder that is being walked. */
 export interface Place {
@@ -26,7 +28,7 @@ interface Opened {
   readonly names: readonly BytePath[];
 }
 
-/** Walks one name and all that is below it. What cannot be read is told to the visitor and left out. */
+/** Walks the names in a folder and all below them. What cannot be read is told to the visitor and left out. */
 export class FolderWalker {
   readonly #visitor: Visitor;
 
@@ -34,18 +36,48 @@ export class FolderWalker {
     this.#visitor = visitor;
   }
 
-  async visit(place: Place, name: BytePath): Promise<void> {
+  /** `names` have just been listed. `instead` may take one over, by returning a promise. */
+  async visitAll(
+    place: Place,
+    names: readonly BytePath[],
+    instead?: (name: BytePath) => Promise<void> | undefined,
+  ): Promise<void> {
+    const listedAt = Date.now();
+    let hasLostOne = false;
+    for (const name of names) {
+      if ((await (instead?.(name) ?? this.#visit(place, name))) === 'vanished') hasLostOne = true;
+    }
+    if (hasLostOne) this.#reportRenamed(place, new Set(names), BigInt(listedAt) * 1_000_000n);
+  }
+
+  /** What seemed to vanish may be a whole tree under a new name. A folder that is older than the listing is. */
+  #reportRenamed(place: Place, listed: ReadonlySet<BytePath>, listedNs: bigint): void {
+    const { folder, rules } = place;
+    for (const name of unlessFailing(() => folder.names()) ?? []) {
+      const path = joinPath(place.path, name);
+      if (listed.has(name) || rules.forName(path, true) !== undefined) continue;
+      const isOldFolder = unlessFailing(
+        () => isFolder(folder.stat(name)) && (birthAt(folder.descriptor, name) ?? 0n) < listedNs,
+      );
+      if (isOldFolder) this.#visitor.renamed(path);
+    }
+  }
+
+  async #visit(place: Place, name: BytePath): Promise<'vanished' | 'seen'> {
     const path = joinPath(place.path, name);
     let opened: Opened | undefined;
     try {
       const stat = this.#statIfWanted(place, name, path);
       if (stat && isFolder(stat)) opened = this.#open(place, name, path, stat);
       else if (stat) await this.#visitor.leaf({ path, name, folder: place.folder, nameOnDisk: name }, stat);
+      else await giveWay();
     } catch (error) {
       if (!isSystemError(error)) throw error;
       this.#visitor.failed(path, error);
+      if (errnoOf(error) === 'ENOENT') return 'vanished';
     }
     if (opened) await this.#descend(place, path, opened);
+    return 'seen';
   }
 
   #statIfWanted({ folder, rules }: Place, name: BytePath, path: BytePath): FileStat | undefined {
@@ -100,12 +132,21 @@ export class FolderWalker {
       outer.folder.close();
     }
 
-    for (const name of names) await this.visit(place, name);
+    await this.visitAll(place, names);
 
     if (letsGo) {
       outer.folder.reopenFrom(folder);
       if (identityOf(outer.folder.stat()) !== identityOf(outer.stat)) throw sourceSwapped(path);
     }
     await this.#visitor.leave(folder);
+  }
+}
+
+function unlessFailing<Result>(look: () => Result): Result | undefined {
+  try {
+    return look();
+  } catch (error) {
+    if (!isSystemError(error)) throw error;
+    return undefined;
   }
 }

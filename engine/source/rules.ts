@@ -53,6 +53,15 @@ export class Rules {
     return isKernelMade(folder) ? KERNEL_FILES : undefined;
   }
 
+  /** Whether any rule is against a folder that leads to another source path. If so it is only passed through. */
+  leaveOutFolder(path: BytePath, real: BytePath): boolean {
+    using folder = OpenFolder.at(real, 'pass');
+    const stat = folder.stat();
+    const isMount = stat.volume !== folder.stat('..').volume;
+    const rule = this.forName(path, true) ?? this.forFolder(stat) ?? this.forCache(folder, [CACHE_TAG]);
+    return (rule ?? (isMount ? this.forMount(folder) : undefined)) !== undefined;
+  }
+
   /** For all in the folder but the tag, which keeps the restored folder a cache. */
   forCache(folder: OpenFolder, names: readonly BytePath[]): string | undefined {
     return this.#source.excludeCaches && names.includes(CACHE_TAG) && isTagged(folder)

@@ -116,7 +116,8 @@ export class SourceWalker {
       throw sourceUnavailable(node.path, new Error("the job's log says why"));
   }
 
-  async #folder(name: BytePath, node: Selection, found: Found, rules: Rules | undefined): Promise<void> {
+  async #folder(name: BytePath, node: Selection, found: Found, outer: Rules | undefined): Promise<void> {
+    const rules = outer?.leaveOutFolder(node.path, found.real) ? undefined : outer;
     const isTaken = node.named !== undefined || rules !== undefined;
     const folder = OpenFolder.at(found.real, isTaken ? 'read' : 'pass');
     const stat = folder.stat();
@@ -130,16 +131,22 @@ export class SourceWalker {
 
   async #contents(node: Selection, folder: OpenFolder, outer: Rules | undefined): Promise<void> {
     const rules = node.named === undefined ? outer : new Rules(node.path, this.#source, this.#ownFolders);
-    const place = rules && { path: node.path, folder, stat: folder.stat(), rules, depth: 0 };
-    const listed = place ? folder.names() : [];
+    const listed = rules ? folder.names() : [];
     const names =
       node.children.size === 0 ? listed : [...new Set([...node.children.keys(), ...listed])].sort();
 
-    for (const name of names) {
+    const visitChild = (name: BytePath): Promise<void> | undefined => {
       const child = node.children.get(name);
-      if (child) await this.#visit(name, child, rules);
-      else if (place) await this.#walker.visit(place, name);
-    }
+      return child && this.#visit(name, child, rules);
+    };
+
+    if (!rules) for (const name of names) await visitChild(name);
+    else
+      await this.#walker.visitAll(
+        { path: node.path, folder, stat: folder.stat(), rules, depth: 0 },
+        names,
+        visitChild,
+      );
   }
 
   /** Records how many files `take` adds to a source path. */

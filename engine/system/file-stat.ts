@@ -25,6 +25,8 @@ export interface FileStat extends Stamp {
 const AT_NO_AUTOMOUNT = 0x800;
 const AT_EMPTY_PATH = 0x1000;
 const STATX_BASIC_STATS = 0x7ff;
+const STATX_BTIME = 0x800;
+const LOOK_ONLY = AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | AT_EMPTY_PATH;
 
 /** `struct statx`, which is laid out alike on every architecture. */
 const result = new Uint32Array(64);
@@ -44,8 +46,7 @@ function deviceNumber(offset: number): number {
 
 /** Of a name in an open folder, which is not followed if it is a link. With no name, of the open file. */
 export function statAt(descriptor: number, name: BytePath = ''): FileStat {
-  const flags = AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | AT_EMPTY_PATH;
-  at.statx(descriptor, cString(name), flags, STATX_BASIC_STATS, result);
+  at.statx(descriptor, cString(name), LOOK_ONLY, STATX_BASIC_STATS, result);
   return {
     size: count(40),
     mtimeNs: time(112),
@@ -59,6 +60,12 @@ export function statAt(descriptor: number, name: BytePath = ''): FileStat {
     volume: deviceNumber(136),
     device: deviceNumber(128),
   };
+}
+
+/** When the file was made, in nanoseconds, where the file system keeps that. */
+export function birthAt(descriptor: number, name: BytePath = ''): bigint | undefined {
+  at.statx(descriptor, cString(name), LOOK_ONLY, STATX_BTIME, result);
+  return word(0) & STATX_BTIME ? time(80) : undefined;
 }
 
 export function sameStamp(a: Stamp, b: Stamp): boolean {

@@ -93,6 +93,21 @@ describe('a backup leaves out', () => {
     expect(log).toContain('/target was left out: it is a target');
   });
 
+  it.each(['a pattern', 'another file system'])(
+    'a folder that %s excludes, but for a source path in it',
+    async (rule) => {
+      const repository = withFiles('x');
+      if (rule !== 'a pattern') mount(join(repository.source, 'out'));
+      writeTree(repository.source, { 'out/secret': '', 'out/in/x': '' });
+      const paths = [repository.source, join(repository.source, 'out/in')];
+      const rules = rule === 'a pattern' ? { exclude: ['out/'] } : { oneFileSystem: true };
+
+      const result = await taken(repository, { source: { paths, ...rules } });
+
+      expect(result.paths).toEqual(['out', 'out/in', 'out/in/x', 'x']);
+    },
+  );
+
   it('no source path, whatever rule matches it', async () => {
     const repository = withFiles('cache/x', 'sub/cache/x');
     const paths = [repository.source, join(repository.source, 'cache')];

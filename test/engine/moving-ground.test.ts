@@ -1,8 +1,11 @@
 // Sources and destinations that change under a job.
-import { readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { MIB } from '../../engine/format/limits.ts';
+import { eventually } from '../support/holdfast.ts';
 import { mount } from '../support/system.ts';
 import { describeTree, filesIn, noise, writeTree } from '../support/trees.ts';
 import { Repository } from './repository.ts';
@@ -22,6 +25,14 @@ function atFirstPack(repository: Repository, method: string, change: () => void)
 /** Too large to be read to its end before its first pack has been stored. */
 const LARGE = noise(200 * MIB);
 
+/** As slow to let go as a file server that has to ask its client. */
+const HOLD_LEASE = `import fcntl, os, signal, sys, time
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGIO])
+fcntl.fcntl(os.open(sys.argv[1], os.O_RDWR), fcntl.F_SETLEASE, fcntl.F_WRLCK)
+print('held', flush=True)
+signal.sigwait([signal.SIGIO])
+time.sleep(0.3)`;
+
 describe('in the middle of a backup', () => {
   it.each(['renamed', 'unmounted'])('a folder that is %s loses none of its files', async (change) => {
     const repository = new Repository();
@@ -33,6 +44,33 @@ describe('in the middle of a backup', () => {
     const point = await repository.backup();
 
     expect(point.snapshot.sizes).toMatchObject({ files: 3, bytes: LARGE.length + 2, unreadable: 0 });
+  });
+
+  it('a folder that is renamed before it is reached is named in a warning, and a new one is not', async () => {
+    const repository = new Repository();
+    const source = writeTree(repository.source, { a: LARGE, 'old/file': '' });
+    atFirstPack(repository, 'put', () => {
+      renameSync(join(source, 'old'), join(source, 'renamed'));
+      writeTree(source, { 'new/file': '' });
+    });
+
+    const { warnings, snapshot } = await repository.backup();
+
+    expect(warnings).toEqual(['1 path could not be read.']);
+    expect(snapshot.unreadable).toEqual([join(source, 'renamed')]);
+  });
+
+  it('a file under a lease is read once its holder has given that up', async () => {
+    const repository = new Repository();
+    const file = join(writeTree(repository.source, { leased: 'content' }), 'leased');
+    const holder = spawn('python3', ['-c', HOLD_LEASE, file]);
+    onTestFinished(() => void holder.kill());
+    await once(holder.stdout, 'data');
+
+    const { warnings, snapshot } = await repository.backup();
+
+    expect(warnings).toEqual([]);
+    expect(snapshot.sizes).toMatchObject({ files: 1, bytes: 7 });
   });
 
   it('a file that was named as a source and vanishes fails it', async () => {
@@ -99,6 +137,43 @@ describe('in the middle of a restore', () => {
 
     expect(repository.log).toContain('folder/small could not be written');
     expect(readFileSync(join(tree, 'folder/small'), 'utf8')).toBe('mine');
+  });
+
+  it('a temporary file that is begun anew by someone else does not get the name', async () => {
+    const { repository, point, to, tree } = await backedUp();
+    atFirstPack(repository, 'get', () => {
+      const [temporary] = filesIn(to, /\.holdfast-/);
+      // A file's birth time has the kernel's tick, of at most 10 ms.
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 25);
+      rmSync(temporary);
+      writeFileSync(temporary, '', { mode: 0o600 });
+    });
+
+    await expect(repository.restore(point, { to })).rejects.toThrow('1 path could not be written');
+
+    expect(existsSync(join(tree, 'folder/large'))).toBe(false);
+  });
+
+  it('the same restore in another job waits for it', async () => {
+    const { repository, point, to, tree } = await backedUp();
+    const [reached, goOn] = [Promise.withResolvers(), Promise.withResolvers()];
+    repository.intercept('a', 'get', async (call, key, ...rest) => {
+      if (key.includes('/packs/data/')) {
+        reached.resolve();
+        await goOn.promise;
+      }
+      return call(key, ...rest);
+    });
+
+    const first = repository.restore(point, { to });
+    await reached.promise;
+    const second = repository.restore(point, { to, isResumed: true });
+    await eventually(() => expect(repository.run.meter.stage).toContain('waiting'));
+    goOn.resolve();
+
+    expect(await Promise.all([first, second])).toMatchObject([{ warnings: [] }, { warnings: [] }]);
+    expect(repository.run.meter.bytesStored).toBe(0);
+    expect(describeTree(tree)).toEqual(describeTree(repository.source));
   });
 
   it('a temporary file that is swapped for a link is not written through', async () => {

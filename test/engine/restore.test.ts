@@ -13,6 +13,7 @@ import { dirname, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { unwrapWith } from '../../engine/crypto/pack-key.ts';
 import { MIB } from '../../engine/format/limits.ts';
+import { FLAGS, inodeFlagsOf, mount, python, setInodeFlagsOf } from '../support/system.ts';
 import { describeTree, filesIn, flipByte, noise, writeTree } from '../support/trees.ts';
 import { Repository } from './repository.ts';
 
@@ -188,6 +189,30 @@ describe('a copy that is', () => {
     for (const index of filesIn(repository.pathOf('a'), /\/index\//)) rmSync(index);
 
     expect(describeTree((await repository.restore(point)).tree)).toEqual(describeTree(repository.source));
+  });
+});
+
+describe('a restored file', () => {
+  it('inherits no flag from the folder that it is restored into', async () => {
+    const { repository, point, to } = await backedUp();
+    setInodeFlagsOf(writeTree(to, {}), FLAGS.noDump);
+
+    const { tree } = await repository.restore(point, { to });
+
+    expect(filesIn(tree).map(inodeFlagsOf)).toEqual([0, 0, 0, 0]);
+  });
+
+  it('has its time, however far off, or a warning that it has not', async () => {
+    const repository = new Repository();
+    mount(repository.source);
+    const file = join(writeTree(repository.source, { old: '' }), 'old');
+    // Only some file systems, tmpfs among them, hold a time before 1901.
+    python('os.utime(sys.argv[1], (0, -2**32))', file);
+
+    const { tree, warnings } = await repository.restore(await repository.backup());
+
+    const hasItsTime = statSync(join(tree, 'old')).mtimeMs === statSync(file).mtimeMs;
+    expect(warnings).toEqual(hasItsTime ? [] : ['1 mode, time or attribute could not be set.']);
   });
 });
 

@@ -147,6 +147,33 @@ describe('a restore', () => {
     expect(describeTree(to)).toEqual(before);
   });
 
+  it('that resumes leaves a file that someone has changed since, and names it', async () => {
+    const { repository, point, to } = await cutOff();
+    const [edited] = filesIn(to, /file-/);
+    writeFileSync(edited, 'mine');
+
+    await expect(repository.restore(point, { to, isResumed: true })).rejects.toMatchObject({
+      code: 'restore_incomplete',
+    });
+
+    expect(repository.log).toContain(`${edited} could not be written`);
+    expect(readFileSync(edited, 'utf8')).toBe('mine');
+  });
+
+  it('that resumes overwriting a file with the same bytes leaves no temporary file', async () => {
+    const { repository, point, to, tree } = await backedUp({ large: noise(SIZE) });
+    await repository.restore(point, { to });
+    const comeBack = failAfter(repository, 'a', 'get', 2);
+    const options = { to, ifExists: 'overwrite', willResume: isRetryable };
+    await expect(repository.restore(point, options)).rejects.toMatchObject({ retryable: true });
+    comeBack();
+    expect(filesIn(to, TEMPORARY)).toHaveLength(1);
+
+    await repository.restore(point, { ...options, isResumed: true });
+
+    expect(describeTree(tree)).toEqual(describeTree(repository.source));
+  });
+
   it('that fills the disk fails clearly, spoils nothing, and is carried on by a retry', async () => {
     const { repository, point, to, tree } = await backedUp({ ...FILES, large: noise(6 * MIB) });
     const disk = mount(to, 'tmpfs', 'size=16m');
