@@ -93,14 +93,15 @@ describe('a backup leaves out', () => {
     expect(log).toContain('/target was left out: it is a target');
   });
 
-  it.each(['a pattern', 'another file system'])(
+  it.each(['a path', 'another file system'])(
     'a folder that %s excludes, but for a source path in it',
     async (rule) => {
       const repository = withFiles('x');
-      if (rule !== 'a pattern') mount(join(repository.source, 'out'));
+      if (rule !== 'a path') mount(join(repository.source, 'out'));
       writeTree(repository.source, { 'out/secret': '', 'out/in/x': '' });
       const paths = [repository.source, join(repository.source, 'out/in')];
-      const rules = rule === 'a pattern' ? { exclude: ['out/'] } : { oneFileSystem: true };
+      const rules =
+        rule === 'a path' ? { excludePaths: [join(repository.source, 'out')] } : { oneFileSystem: true };
 
       const result = await taken(repository, { source: { paths, ...rules } });
 
