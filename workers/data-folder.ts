@@ -111,6 +111,8 @@ export async function refuseCatalogSwap(folder: DataFolder): Promise<void> {
 
   const message = `The installation in ${folder.path} has an outside catalog, and DATABASE_URL is not set. Its server was at ${client.url}.`;
   throw new HoldfastError('service_unavailable', message, {
-    hint: 'Start that server, or set DATABASE_URL as it does. For a new installation, use another --data-dir. To go back to the embedded catalog, delete client.json.',
+    hint:
+      'Start that server, or set DATABASE_URL as it does. For a new installation, use another --data-dir. ' +
+      'To go back to the embedded catalog, delete client.json.',
   });
 }

@@ -53,7 +53,9 @@ export async function openTemporal(
       'startup_failed',
       `Temporal at ${options.address} cannot be used: ${messageOf(error)}`,
       {
-        hint: `Check TEMPORAL_ADDRESS, and that the namespace "${namespace}" exists and may be given the Keyword search attributes ${SEARCH_ATTRIBUTES.join(', ')}.`,
+        hint:
+          `Check TEMPORAL_ADDRESS, and that the namespace "${namespace}" exists ` +
+          `and may be given the Keyword search attributes ${SEARCH_ATTRIBUTES.join(', ')}.`,
         cause: error,
       },
     );

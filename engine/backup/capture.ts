@@ -67,9 +67,9 @@ async function captureWith(
   };
 
   // The threads start while the targets are surveyed.
-  const walker = crew.start<WalkerThreadApi>(threadFile('walker-thread', import.meta.url), { local });
+  const walker = crew.start<WalkerThreadApi>(threadFile('backup/walker-thread'), { local });
   const packers = Array.from({ length: THREAD_COUNT }, () => ({
-    thread: crew.start<PackerThreadApi>(threadFile('packer-thread', import.meta.url), { local }),
+    thread: crew.start<PackerThreadApi>(threadFile('backup/packer-thread'), { local }),
     channel: new MessageChannel(),
   }));
 

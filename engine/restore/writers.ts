@@ -15,7 +15,7 @@ export class Writers {
     signal.throwIfAborted();
     const stopFlag = new Int32Array(new SharedArrayBuffer(4));
     const start = (): Rpc<WriterApi> =>
-      this.#crew.start<WriterApi>(threadFile('writer-thread', import.meta.url), { data: stopFlag.buffer });
+      this.#crew.start<WriterApi>(threadFile('restore/writer-thread'), { data: stopFlag.buffer });
     this.all = [start(), ...Array.from({ length: THREAD_COUNT - 1 }, start)];
 
     const stop = (): void => {

@@ -1,5 +1,4 @@
 import { availableParallelism } from 'node:os';
-import { extname } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { parentPort, type Transferable, Worker } from 'node:worker_threads';
 import { type Methods, Rpc } from './rpc.ts';
@@ -10,9 +9,15 @@ export const THREAD_COUNT = Math.min(availableParallelism(), 4);
 /** A thread stuck in a system call on a dead mount must not hold up a cancel. It leaves when it can. */
 const STOP_PATIENCE_MS = 1000;
 
-/** The file of a thread beside the given module, as source or as built. */
-export function threadFile(name: string, beside: string): URL {
-  return new URL(`./${name}${extname(beside)}`, beside);
+/**
+ * Threads run the built code, even when the main thread runs the source, as in tests. Node strips types with
+ * WebAssembly, and V8 13.6 can abort the process when threads that use it come and go.
+ */
+const BUILT_ENGINE = new URL(import.meta.url.endsWith('.ts') ? '../../dist/engine/' : '../', import.meta.url);
+
+/** `module` is a path below `engine/`, with no extension. */
+export function threadFile(module: string): URL {
+  return new URL(`${module}.js`, BUILT_ENGINE);
 }
 
 /** A thread's line to the main thread. */

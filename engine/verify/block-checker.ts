@@ -65,7 +65,7 @@ export class BlockChecker {
   }
 
   #slots(): Rpc<CheckerApi>[] {
-    const file = threadFile('checker-thread', import.meta.url);
+    const file = threadFile('verify/checker-thread');
     this.#checkers ??= Array.from({ length: THREAD_COUNT }, () => this.#crew.start<CheckerApi>(file));
     return Array.from({ length: RUNS_PER_CHECKER }, () => this.#checkers ?? []).flat();
   }
