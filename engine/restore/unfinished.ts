@@ -46,6 +46,7 @@ export function markOf(descriptor: number): string {
 /** Whether a file could be the entry as a restore wrote it. Only its content can prove that. */
 export function resembles(stats: BigIntStats, entry: Entry): boolean {
   if (typeOf({ mode: Number(stats.mode) }) !== typeOf(entry)) return false;
-  if (fitsEveryFileSystem(entry.mtimeNs) && !isAboutSameTime(stats.mtimeNs, entry.mtimeNs)) return false;
+  const mayBeClamped = !fitsEveryFileSystem(entry.mtimeNs) && !fitsEveryFileSystem(stats.mtimeNs);
+  if (!mayBeClamped && !isAboutSameTime(stats.mtimeNs, entry.mtimeNs)) return false;
   return !isFile(entry) || Number(stats.size) === totalLength(entry.content.pieces);
 }

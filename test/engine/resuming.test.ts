@@ -1,4 +1,12 @@
-import { existsSync, linkSync, readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  linkSync,
+  readFileSync,
+  statSync,
+  truncateSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { HoldfastError, isRetryable } from '../../domain/errors.ts';
@@ -157,6 +165,20 @@ describe('a restore', () => {
     });
 
     expect(repository.log).toContain(`${edited} could not be written`);
+    expect(readFileSync(edited, 'utf8')).toBe('mine');
+  });
+
+  it('that resumes leaves an edit of the same size to a file from 1970', async () => {
+    const repository = new Repository();
+    utimesSync(join(writeTree(repository.source, { old: 'then' }), 'old'), 0, 0);
+    const [point, to] = [await repository.backup(), repository.pathOf('destination')];
+    const edited = join((await repository.restore(point, { to })).tree, 'old');
+    writeFileSync(edited, 'mine');
+
+    await expect(repository.restore(point, { to, isResumed: true })).rejects.toMatchObject({
+      code: 'restore_incomplete',
+    });
+
     expect(readFileSync(edited, 'utf8')).toBe('mine');
   });
 
