@@ -98,7 +98,8 @@ export class Ledger {
   /** Throws if anything is missing. Otherwise returns the warnings. */
   conclude(): string[] {
     const hint =
-      "Everything else was restored. The job's log names each path. To try those again, add --skip-existing.";
+      "Everything else was restored. The job's log names each path. " +
+      'To try those again, repeat it with --overwrite if it had that, or else with --skip-existing.';
     if (this.#lost.count > 0) {
       const message = `${count(this.#lost.count, 'path')} could not be restored: the stored data is missing or damaged.`;
       throw new HoldfastError('restore_corrupt', message, { hint });
