@@ -117,7 +117,8 @@ export class SourceWalker {
   }
 
   async #folder(name: BytePath, node: Selection, found: Found, outer: Rules | undefined): Promise<void> {
-    const rules = outer?.leaveOutFolder(node.path, found.real) ? undefined : outer;
+    const isLeftOut = node.named === undefined && outer?.leaveOutFolder(node.path, found.real);
+    const rules = isLeftOut ? undefined : outer;
     const isTaken = node.named !== undefined || rules !== undefined;
     const folder = OpenFolder.at(found.real, isTaken ? 'read' : 'pass');
     const stat = folder.stat();
