@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { type IfExists, RestoreRequest } from '../domain/job.ts';
 import { readTextFile } from './text-file.ts';
-import { asPath, checked, repeatable, usageError } from './usage.ts';
+import { asPath, asSpelledPath, checked, repeatable, usageError } from './usage.ts';
 
 /** What `restore` and `rescue restore` have in common. */
 export interface RestoreOptions {
@@ -17,8 +17,8 @@ export function addRestoreOptions(command: Command): Command {
     .requiredOption('--to <dir>', '/a/b lands in DIR/a/b', asPath)
     .option(
       '--path <path>',
-      'restore only this path, as it was backed up; may be repeated',
-      repeatable(asPath),
+      'restore only this path, as `ls` prints it; may be repeated',
+      repeatable(asSpelledPath),
     )
     .option('--paths-from <file>', 'the same for each line of a file, or of standard input for -')
     .addOption(new Option('--overwrite', 'replace what exists').conflicts('skipExisting'))
@@ -46,5 +46,5 @@ async function readPaths(file: string): Promise<string[]> {
   const paths = text.split('\n').filter((line) => line.trim() !== '');
   // No paths would mean everything, which a search that found nothing did not ask for.
   if (paths.length === 0) throw usageError(`There is no path in ${name}.`, 'List one path on each line.');
-  return paths.map(asPath);
+  return paths.map(asSpelledPath);
 }

@@ -3,8 +3,11 @@ import { join, resolve } from 'node:path';
 import { InvalidArgumentError } from 'commander';
 import type { z } from 'zod';
 import { HoldfastError } from '../domain/errors.ts';
+import type { TemplateName } from '../domain/exclude-templates.ts';
 import { Id, Name } from '../domain/fields.ts';
 import { parseWith } from '../domain/issues.ts';
+import { spellText } from '../domain/path-spelling.ts';
+import { ExcludeTemplate } from '../domain/policy.ts';
 
 export function usageError(message: string, hint: string): HoldfastError {
   return new HoldfastError('invalid_request', message, { hint });
@@ -30,6 +33,10 @@ export function asId(text: string): string {
   return parseArgument(Id, text.toUpperCase());
 }
 
+export function asTemplate(text: string): TemplateName {
+  return parseArgument(ExcludeTemplate, text);
+}
+
 export function asNumber(schema: z.ZodType<number>): (text: string) => number {
   return (text) => parseArgument(schema, /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : Number.NaN);
 }
@@ -39,6 +46,13 @@ export function asPath(text: string): string {
   if (text === '') throw new InvalidArgumentError('It must not be empty.');
   // The shell leaves the tilde in --to=~/backups, and nobody wants a folder named ~.
   return resolve(/^~(\/|$)/.test(text) ? join(homedir(), text.slice(1)) : text);
+}
+
+/** A path in a restore point. It is in their spelling already, and the folder that it starts from is not. */
+export function asSpelledPath(text: string): string {
+  if (text === '') throw new InvalidArgumentError('It must not be empty.');
+  if (/^~(\/|$)/.test(text)) return resolve(spellText(homedir()) + text.slice(1));
+  return text.startsWith('/') ? resolve(text) : resolve(spellText(process.cwd()), text);
 }
 
 /** For an option that may be given several times. */

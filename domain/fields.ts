@@ -19,9 +19,21 @@ export const Name = z
 
 export const Id = z.string().regex(/^[0-9A-HJKMNP-TV-Z]{26}$/, 'must be an ID of 26 letters and digits');
 
-export const AbsolutePath = text(4096)
-  .refine((path) => path.startsWith('/'), 'must be an absolute path, starting with /')
-  .refine((path) => !path.split('/').includes('..'), 'must not contain ..');
+function absolutePath(maxLength: number): z.ZodString {
+  return text(maxLength)
+    .refine((path) => path.startsWith('/'), 'must be an absolute path, starting with /')
+    .refine((path) => !path.split('/').includes('..'), 'must not contain ..');
+}
+
+export const AbsolutePath = absolutePath(4096);
+
+/** Paths in a restore point go past PATH_MAX, and an escape takes four characters for one byte. */
+export const MAX_SPELLED_PATH = 32_768;
+
+/** A path in a restore point, as path-spelling.ts writes it. */
+export const SpelledPath = absolutePath(MAX_SPELLED_PATH).describe(
+  'An absolute path. A byte that is not UTF-8, or is part of a control character, is written \\xNN',
+);
 
 export const Timestamp = z.iso.datetime();
 
