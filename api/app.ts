@@ -1,12 +1,13 @@
-import express, { type Express, type Request, type Router } from 'express';
+import express, { type Express, type Request, type Response, type Router } from 'express';
 import type { Logger } from 'pino';
 import { isValidToken } from '../db/installation.ts';
 import { HoldfastError } from '../domain/errors.ts';
 import { DEFAULT_ORGANIZATION } from '../domain/fields.ts';
 import { readJsonBody, refuseDeclaredExcess } from './body.ts';
 import { problemHandler } from './problem.ts';
-import type { Services } from './route.ts';
+import type { Context, Route, Services } from './route.ts';
 import { ROUTES } from './routes/index.ts';
+import { type BrokenStreams, newBrokenStreams, sendStream } from './streams.ts';
 
 export interface AppOptions {
   readonly services: Services;
@@ -17,6 +18,7 @@ export interface AppOptions {
 }
 
 export function createApp({ services, withApi, metrics, log }: AppOptions): Express {
+  const brokenStreams = newBrokenStreams();
   const app = express().disable('x-powered-by').disable('etag');
   app.use((request, response, next) => {
     response.set({ 'Cache-Control': 'no-store', 'X-Content-Type-Options': 'nosniff' });
@@ -37,7 +39,7 @@ export function createApp({ services, withApi, metrics, log }: AppOptions): Expr
   app.get('/metrics', async (_, response) => {
     response.type('text/plain; version=0.0.4').send(await metrics());
   });
-  if (withApi) app.use('/api/v1', apiRouter(services));
+  if (withApi) app.use('/api/v1', apiRouter(services, brokenStreams));
 
   app.use((request) => {
     throw new HoldfastError(
@@ -50,10 +52,10 @@ export function createApp({ services, withApi, metrics, log }: AppOptions): Expr
       },
     );
   });
-  return app.use(problemHandler(log));
+  return app.use(problemHandler(log, brokenStreams));
 }
 
-function apiRouter(services: Services): Router {
+function apiRouter(services: Services, brokenStreams: BrokenStreams): Router {
   const router = express.Router();
   // Ahead of every route, so that a new one cannot be left open by mistake.
   router.use(async (request, _, next) => {
@@ -62,15 +64,32 @@ function apiRouter(services: Services): Router {
   });
 
   for (const route of ROUTES) {
-    router[route.method](route.path.replace(/\{(\w+)\}/g, ':$1'), async (request, response) => {
-      const body = route.body ? await readJsonBody(request) : undefined;
-      const raw = { params: { ...request.params }, query: { ...request.query }, body };
-      response
-        .status(route.status ?? 200)
-        .json(await route.run(raw, { ...services, organization: DEFAULT_ORGANIZATION }));
+    router[route.method](route.path.replace(/\{(\w+)\}/g, ':$1'), (request, response) => {
+      const caller = { organization: DEFAULT_ORGANIZATION, signal: untilClosed(response) };
+      return answer(route, request, response, { ...services, ...caller, brokenStreams });
     });
   }
   return router;
+}
+
+async function answer(route: Route, request: Request, response: Response, context: Context): Promise<void> {
+  const { signal } = context;
+  const body = route.body ? await readJsonBody(request) : undefined;
+  const raw = { params: { ...request.params }, query: { ...request.query }, body };
+  try {
+    if (route.kind === 'json') response.status(route.status ?? 200).json(await route.run(raw, context));
+    else await sendStream({ request, response, signal }, route.mediaType, await route.run(raw, context));
+  } catch (error) {
+    // Work that stopped because its client left has not failed.
+    if (!signal.aborted || error !== signal.reason) throw error;
+  }
+}
+
+function untilClosed(response: Response): AbortSignal {
+  const closed = new AbortController();
+  if (response.closed) closed.abort();
+  else response.once('close', () => closed.abort());
+  return closed.signal;
 }
 
 async function authenticate({ catalog }: Services, request: Request): Promise<void> {

@@ -1,6 +1,7 @@
 import { z } from 'zod';
+import { STREAM_HEADERS } from '../domain/finder.ts';
 import { Problem } from '../domain/problem.ts';
-import type { Route } from './route.ts';
+import type { Route, StreamRoute } from './route.ts';
 
 type Schema = z.core.JSONSchema.JSONSchema;
 
@@ -29,8 +30,24 @@ class Schemas {
   }
 }
 
+function streamReplyOf({ mediaType, line }: StreamRoute, schemas: Schemas): object {
+  const header = (description: string): object => ({ description, schema: { type: 'string' } });
+  const form = line ? 'A stream of lines, each a JSON document of this schema.' : 'A stream of bytes.';
+  return {
+    description: `${form} If it fails midway, the connection is cut before the body's end.`,
+    headers: {
+      [STREAM_HEADERS.id]: header('For GET /broken-streams/{id}'),
+      [STREAM_HEADERS.warnings]: header(
+        'Why it may lack something: percent-encoded sentences, joined by commas',
+      ),
+      [STREAM_HEADERS.notes]: header('What else is worth knowing, in the same form'),
+    },
+    content: { [mediaType]: line ? { schema: schemas.of(line, 'output') } : {} },
+  };
+}
+
 function operationOf(route: Route, schemas: Schemas): object {
-  const { operationId, summary, params, query, body, reply, status = 200 } = route;
+  const { operationId, summary, params, query, body, status = 200 } = route;
   return {
     operationId,
     summary,
@@ -40,10 +57,13 @@ function operationOf(route: Route, schemas: Schemas): object {
       content: { 'application/json': { schema: schemas.of(body, 'input') } },
     },
     responses: {
-      [status]: {
-        description: status === 202 ? 'Accepted' : 'OK',
-        content: { 'application/json': { schema: schemas.of(reply, 'output') } },
-      },
+      [status]:
+        route.kind === 'stream'
+          ? streamReplyOf(route, schemas)
+          : {
+              description: status === 202 ? 'Accepted' : 'OK',
+              content: { 'application/json': { schema: schemas.of(route.reply, 'output') } },
+            },
       default: {
         description: 'An error, with a stable `code`',
         content: { 'application/problem+json': { schema: schemas.of(Problem, 'output') } },

@@ -2,14 +2,19 @@ import { STATUS_CODES } from 'node:http';
 import type { ErrorRequestHandler } from 'express';
 import type { Logger } from 'pino';
 import { explainOutage } from '../db/outage.ts';
-import { ERROR_STATUS, HoldfastError } from '../domain/errors.ts';
+import { ERROR_STATUS, HoldfastError, toErrorInfo } from '../domain/errors.ts';
 import type { Problem } from '../domain/problem.ts';
+import { type BrokenStreams, breakOff } from './streams.ts';
 
-/** Turns whatever a handler threw into `application/problem+json`. */
-export function problemHandler(log: Logger): ErrorRequestHandler {
+/** Turns whatever a handler threw into `application/problem+json`, or cuts a reply that has begun. */
+export function problemHandler(log: Logger, brokenStreams: BrokenStreams): ErrorRequestHandler {
   return (thrown: unknown, request, response, _next) => {
     const error = explain(thrown);
     if (error.code === 'internal') log.error({ err: thrown, path: request.path }, 'A request failed');
+    if (response.headersSent) {
+      log.warn({ code: error.code, path: request.path }, `A reply broke off: ${error.message}`);
+      return breakOff({ request, response }, brokenStreams, toErrorInfo(error));
+    }
 
     const status = ERROR_STATUS[error.code];
     const problem: Problem = {

@@ -62,6 +62,25 @@ export async function listRestorePoints(
   organization: string,
   query: RestorePointQuery,
 ): Promise<Page<RestorePoint>> {
+  const rows = await selectMatching(db, organization, query)
+    .limit(query.limit + 1)
+    .execute();
+  return toPage(rows, query, ({ id }) => id, toRestorePoint);
+}
+
+/** Those that can still be read, newest first. */
+export function livePoints(db: Db, organization: string, query: RestorePointQuery): Promise<PointRow[]> {
+  return selectMatching(db, organization, query)
+    .where('status', '!=', 'expired')
+    .limit(query.limit)
+    .execute();
+}
+
+function selectMatching(
+  db: Db,
+  organization: string,
+  query: RestorePointQuery,
+): ReturnType<typeof selectPublished> {
   const { cursor, policy, host, status, target, verification } = query;
   let select = selectPublished(db, organization);
   if (cursor)
@@ -84,12 +103,7 @@ export async function listRestorePoints(
       copies.where(({ and }) => and({ name: target, verification })),
     );
   }
-
-  const rows = await select
-    .orderBy('serial', 'desc')
-    .limit(query.limit + 1)
-    .execute();
-  return toPage(rows, query, ({ id }) => id, toRestorePoint);
+  return select.orderBy('serial', 'desc');
 }
 
 export function publishedPoint(
@@ -147,15 +161,35 @@ export async function recordCopy(db: Db, copy: CopyKey): Promise<void> {
 
 /** The targets that hold the point, best first: not known to be damaged, then near before far. */
 export function targetsHolding(db: Db, restorePointId: string): Promise<TargetRow[]> {
+  return targetsHoldingAny(db, [restorePointId]);
+}
+
+export function targetsHoldingAny(db: Db, restorePointIds: readonly string[]): Promise<TargetRow[]> {
   return db
     .selectFrom('copies')
     .innerJoin('targets', 'targets.id', 'targetId')
     .selectAll('targets')
-    .where('restorePointId', '=', restorePointId)
-    .orderBy(sql`verification = 'failed'`)
+    .where('restorePointId', 'in', restorePointIds)
+    .groupBy('targets.id')
+    .orderBy(sql`bool_or(verification = 'failed')`)
     .orderBy(sql`type <> 'local'`)
     .orderBy('name')
     .execute();
+}
+
+/** The targets that hold the point, or just the named one. */
+export async function holdersOf(
+  db: Db,
+  id: string,
+  name: string | undefined,
+): Promise<[TargetRow, ...TargetRow[]]> {
+  const all = await targetsHolding(db, id);
+  const [first, ...rest] = all.filter((target) => name === undefined || target.name === name);
+  if (first) return [first, ...rest];
+
+  throw new HoldfastError('not_found', `Restore point ${id} has no copy on "${name}".`, {
+    hint: `It has copies on: ${all.map((target) => target.name).join(', ')}`,
+  });
 }
 
 /** `finder` is the job that came to this verdict. */

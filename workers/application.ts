@@ -1,8 +1,13 @@
+import { createNodeFiles } from '../activities/node/local-files.ts';
 import type { Observer } from '../activities/observer.ts';
 import { finishJob } from '../activities/server/catalog-activities.ts';
+import { createFinder } from '../activities/server/finder.ts';
+import { Readings } from '../activities/server/readings.ts';
 import { createApp } from '../api/app.ts';
 import type { Services } from '../api/route.ts';
 import { Orchestrator } from '../api/temporal/orchestrator.ts';
+import type { Catalog } from '../db/catalog.ts';
+import type { Finder } from '../domain/finder.ts';
 import { PortClaims } from './embedded/ports.ts';
 import { outsideServers } from './environment.ts';
 import { adminToken, announceRecoveryKey } from './first-start.ts';
@@ -40,6 +45,7 @@ export async function startApplication(
   const services: Services = {
     catalog,
     orchestrator: new Orchestrator(client),
+    finder: localFinder(catalog, options),
     endJob: (id, ending) => finishJob(catalog, observer, id, ending),
     about,
   };
@@ -94,6 +100,13 @@ async function admit(
   });
   await announceRecoveryKey(catalog, folder);
   return token;
+}
+
+/** The built-in node is the only one, so this process reads the targets and walks the sources itself. */
+function localFinder(catalog: Catalog, { folder, log }: ServerOptions): Finder {
+  const readings = new Readings(catalog, (message) => log.warn(message));
+  const node = createNodeFiles(readings, folder.path);
+  return createFinder({ catalog, readings, nodeById: () => node });
 }
 
 function observerOf(metrics: Metrics, { log }: ServerOptions): Observer {

@@ -2,9 +2,13 @@ import { once } from 'node:events';
 import { createServer, type RequestListener, type Server } from 'node:http';
 import { type AddressInfo, isIPv6 } from 'node:net';
 import { HoldfastError, messageOf, systemCodeOf } from '../domain/errors.ts';
+import { MAX_SPELLED_PATH } from '../domain/fields.ts';
 
 /** How many ports after the usual one are tried, when the user named none. */
 const FURTHER_PORTS = 100;
+
+/** An address may hold the longest path of a restore point, percent-encoded, and a cursor below it. */
+const MAX_HEADER_BYTES = 16 * MAX_SPELLED_PATH;
 
 export interface ListenOptions {
   readonly host: string;
@@ -38,7 +42,9 @@ const starting: RequestListener = (_, response) => {
 /** Called first of all, so that a port that is taken is reported before anything else has started. */
 export async function listen(options: ListenOptions): Promise<Listener> {
   let handler = starting;
-  const server = createServer((request, response) => handler(request, response));
+  const server = createServer({ maxHeaderSize: MAX_HEADER_BYTES }, (request, response) =>
+    handler(request, response),
+  );
   // Longer than clients keep an idle connection, so that they never send on one that we are closing.
   server.keepAliveTimeout = 65_000;
   await bind(server, options);

@@ -4,6 +4,7 @@ import type { JobRow } from '../../db/jobs.ts';
 import { policyRowById } from '../../db/policies.ts';
 import { openRepository, suspectPacksAt } from '../../db/repositories.ts';
 import { pointRow, targetsHolding } from '../../db/restore-points.ts';
+import type { Db } from '../../db/schema.ts';
 import { openTargetConfig, type TargetRow, targetRowById, targetRows } from '../../db/targets.ts';
 import { backupKeysOf, type Keyring, metadataKeysOf } from '../../engine/crypto/keyring.ts';
 import type {
@@ -22,9 +23,6 @@ export async function backupOrders(catalog: Catalog, job: JobRow): Promise<Backu
   const { keyring, keySlots } = await openRepository<Keyring>(catalog, repositoryId);
   const parent = parentId === null ? undefined : await openPoint(catalog, await pointRow(db, parentId));
   const targets = await Promise.all(targetIds.map((id) => targetRowById(db, id)));
-  const onThisHost = (await targetRows(db, job.organization)).filter(
-    ({ engineId }) => engineId === job.hostId,
-  );
 
   return {
     source: policy.source,
@@ -32,12 +30,17 @@ export async function backupOrders(catalog: Catalog, job: JobRow): Promise<Backu
     keys: backupKeysOf(keyring),
     keySlots,
     targets: await accessTo(catalog, job, repositoryId, targets),
-    targetFolders: onThisHost.flatMap(({ config }) => (config.type === 'local' ? config.path : [])),
+    targetFolders: await targetFoldersOn(db, job.organization, job.hostId),
     parent: parent?.manifest.snapshot,
     checkpoint: job.state.checkpoint,
     incremental: job.request.type === 'incremental',
     outageSeconds: (await readSettings(db)).outageSeconds,
   };
+}
+
+export async function targetFoldersOn(db: Db, organization: string, hostId: string): Promise<string[]> {
+  const onHost = (await targetRows(db, organization)).filter(({ engineId }) => engineId === hostId);
+  return onHost.flatMap(({ config }) => (config.type === 'local' ? config.path : []));
 }
 
 /** A synthetic full is a new manifest over the parent's data, which a target may have to be given first. */

@@ -7,6 +7,7 @@ import { RecoveryKeyExport, Status } from '../../domain/status.ts';
 import { apply } from '../apply.ts';
 import { openApiDocument } from '../openapi.ts';
 import { type Route, route } from '../route.ts';
+import { FILE_ROUTES } from './files.ts';
 import { JOB_ROUTES } from './jobs.ts';
 import { POLICY_ROUTES } from './policies.ts';
 import { RESTORE_POINT_ROUTES } from './restore-points.ts';
@@ -27,6 +28,7 @@ export const ROUTES: readonly Route[] = [
   ...POLICY_ROUTES,
   ...JOB_ROUTES,
   ...RESTORE_POINT_ROUTES,
+  ...FILE_ROUTES,
   route({
     method: 'get',
     path: '/status',

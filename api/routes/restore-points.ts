@@ -1,12 +1,7 @@
 import { replicationPlan, restorePlan, verificationPlan } from '../../db/new-jobs.ts';
 import { policyRowById } from '../../db/policies.ts';
-import {
-  listRestorePoints,
-  publishedPoint,
-  targetsHolding,
-  toRestorePoint,
-} from '../../db/restore-points.ts';
-import { type TargetRow, targetRowByName } from '../../db/targets.ts';
+import { holdersOf, listRestorePoints, publishedPoint, toRestorePoint } from '../../db/restore-points.ts';
+import { targetRowByName } from '../../db/targets.ts';
 import { HoldfastError } from '../../domain/errors.ts';
 import { ReplicationRequest, RestoreRequest, StartedJobs, VerificationRequest } from '../../domain/job.ts';
 import { pageOf } from '../../domain/page.ts';
@@ -76,7 +71,7 @@ async function startRestore(
   { target, ...request }: RestoreRequest,
 ): Promise<StartedJobs> {
   const point = await publishedPoint(context.catalog.db, context.organization, id);
-  const [from] = target === undefined ? [] : await holders(context, id, target);
+  const [from] = target === undefined ? [] : await holdersOf(context.catalog.db, id, target);
   return launch(context, [restorePlan(point, from, request)]);
 }
 
@@ -89,7 +84,7 @@ async function startVerification(
   const point = await publishedPoint(db, context.organization, id);
   const sampleFiles =
     request.sampleFiles ?? (await policyRowById(db, point.policyId)).config.verify.sampleFiles;
-  const targets = await holders(context, id, request.target);
+  const targets = await holdersOf(db, id, request.target);
   return launch(
     context,
     targets.map((target) => verificationPlan(point, target, request.depth, sampleFiles)),
@@ -110,15 +105,4 @@ async function startReplication(
     });
   }
   return launch(context, [replicationPlan(point, destination)]);
-}
-
-/** The targets that hold the point, or just the named one. */
-async function holders({ catalog }: Context, id: string, name: string | undefined): Promise<TargetRow[]> {
-  const all = await targetsHolding(catalog.db, id);
-  const chosen = all.filter((target) => name === undefined || target.name === name);
-  if (chosen.length > 0) return chosen;
-
-  throw new HoldfastError('not_found', `Restore point ${id} has no copy on "${name}".`, {
-    hint: `It has copies on: ${all.map((target) => target.name).join(', ')}`,
-  });
 }

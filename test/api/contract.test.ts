@@ -110,19 +110,33 @@ describe('the OpenAPI document', () => {
       startRestore: { destination: join(holdfast.folder, 'restored') },
       startReplication: { target: 'spare' },
     };
+    const file = join(holdfast.folder, 'source/file');
+    const queries = {
+      listFiles: '?recursive=true',
+      searchFiles: '?pattern=file',
+      diffRestorePoints: `?to=${(await holdfast.ok('GET', '/restore-points?policy=cloud')).items[0].id}`,
+      listFileVersions: `?path=${file}`,
+    };
+    // The tests of downloads and dry runs cover the streams, and the reply that needs a broken one.
+    const answersJson = ({ operationId, responses }) =>
+      operationId !== 'getBrokenStream' && responses[200]?.headers === undefined;
     await s3.policy(holdfast, 'held');
     const held = s3.hold();
     const [open] = (await holdfast.ok('POST', '/policies/held/backups')).jobs;
     await held.whenFired();
 
-    for (const { method, path, operationId, responses } of operations()) {
+    for (const { method, path, operationId, responses } of operations().filter(answersJson)) {
       const job = operationId === 'cancelJob' ? open : backup;
       const address = path
         .replace('/api/v1', '')
         .replace('/jobs/{id}', `/jobs/${job.id}`)
         .replace('{id}', backup.restorePointId)
         .replace('{name}', operationId === 'startBackup' ? 'home' : 'cloud');
-      const { status, body } = await holdfast.api(method, address, bodies[operationId]);
+      const { status, body } = await holdfast.api(
+        method,
+        address + (queries[operationId] ?? ''),
+        bodies[operationId],
+      );
 
       expect(Object.keys(responses), `${operationId}: ${body.detail}`).toContain(String(status));
       expect(mismatches(responses[status], 'application/json', body), operationId).toEqual([]);
