@@ -1,9 +1,11 @@
 import { HoldfastError, isRetryable, messageOf, systemCodeOf } from '../domain/errors.ts';
+import { STREAM_HEADERS } from '../domain/finder.ts';
 import { MAX_PAGE_SIZE, type Page } from '../domain/page.ts';
 import { Problem } from '../domain/problem.ts';
-import { exchange, type HttpReply, type HttpRequest } from './http.ts';
+import { exchange, type HttpReply, type HttpRequest, readReply, send } from './http.ts';
 import { pause } from './interrupts.ts';
 import { notice } from './output.ts';
+import { ReplyStream } from './reply-stream.ts';
 
 export type Query = Readonly<Record<string, string | number | boolean | undefined>>;
 
@@ -13,6 +15,8 @@ export interface ApiSettings {
   readonly signal: AbortSignal;
   /** How long the server may be away before a request fails. */
   readonly patienceMs: number;
+  /** The reply is read from a target, which has time limits of its own. */
+  readonly isUnhurried?: boolean;
 }
 
 export interface Listing<Item> {
@@ -45,6 +49,22 @@ export class ApiClient {
 
   post<Reply>(path: string, body: unknown = {}, query: Query = {}): Promise<Reply> {
     return this.#send({ method: 'POST', url: this.#urlOf(path, query), body });
+  }
+
+  /** For a reply that is streamed. It is never tried again, since part of it may have been used. */
+  async stream(method: Call['method'], path: string, query: Query, body?: unknown): Promise<ReplyStream> {
+    const { token, signal } = this.#settings;
+    const call = { method, url: this.#urlOf(path, query), body };
+    const fail = (error: unknown): never => {
+      signal.throwIfAborted();
+      // A stream starts no job, whatever its method.
+      throw unanswered({ ...call, method: 'GET' }, error);
+    };
+
+    const reply = await send({ ...call, token, signal }).catch(fail);
+    const isStream = reply.statusCode === 200 && STREAM_HEADERS.id.toLowerCase() in reply.headers;
+    if (!isStream) throw refusal(call, await readReply(reply).catch(fail));
+    return new ReplyStream(reply, signal, (id) => this.get(`/broken-streams/${id}`));
   }
 
   /** Follows the pages of a list to its end, or to `limit` items. */
@@ -87,9 +107,11 @@ export class ApiClient {
   }
 
   async #attempt(call: Call): Promise<unknown> {
-    const { token, signal } = this.#settings;
+    const { token, signal, isUnhurried } = this.#settings;
     const limited =
-      call.method === 'GET' ? AbortSignal.any([signal, AbortSignal.timeout(READ_TIMEOUT_MS)]) : signal;
+      call.method === 'GET' && !isUnhurried
+        ? AbortSignal.any([signal, AbortSignal.timeout(READ_TIMEOUT_MS)])
+        : signal;
 
     const reply = await exchange({ ...call, token, signal: limited }).catch((error: unknown) => {
       signal.throwIfAborted();

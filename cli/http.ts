@@ -16,8 +16,13 @@ export interface HttpReply {
   readonly body: unknown;
 }
 
-/** One exchange of JSON. `fetch` would refuse ports that a server may well be given, such as 6000. */
-export async function exchange({ method, url, token, body, signal }: HttpRequest): Promise<HttpReply> {
+/** One exchange of JSON. */
+export async function exchange(request: HttpRequest): Promise<HttpReply> {
+  return readReply(await send(request));
+}
+
+/** Returns once the reply has begun. `fetch` would refuse ports that a server may well be given, such as 6000. */
+export async function send({ method, url, token, body, signal }: HttpRequest): Promise<IncomingMessage> {
   const { request } = await (url.protocol === 'https:' ? import('node:https') : import('node:http'));
   const headers = {
     authorization: `Bearer ${token}`,
@@ -31,6 +36,10 @@ export async function exchange({ method, url, token, body, signal }: HttpRequest
   outgoing.end(body === undefined ? undefined : JSON.stringify(body));
 
   const [reply] = (await once(outgoing, 'response')) as [IncomingMessage];
+  return reply;
+}
+
+export async function readReply(reply: IncomingMessage): Promise<HttpReply> {
   return { status: reply.statusCode ?? 0, body: parseJson(await text(reply)) };
 }
 

@@ -1,4 +1,6 @@
 // All that a command prints goes through here. Each string is one line, and is escaped on its way out.
+import { addAbortListener } from 'node:events';
+import type { Writable } from 'node:stream';
 import { systemCodeOf } from '../domain/errors.ts';
 import { EXIT, setExitCode } from './exit-code.ts';
 import { printable, printableJson } from './printable.ts';
@@ -7,6 +9,7 @@ const ERASE_LINE = '\r\x1b[K';
 
 let jsonMode = false;
 let hasResult = false;
+let isReaderGivenUp = false;
 let statusLine = '';
 
 /** Called once, before anything is printed. */
@@ -26,6 +29,28 @@ export function printResult(document: unknown, lines: readonly string[]): void {
   if (!jsonMode) write(process.stdout, lines.map(printable));
   else if (!hasResult) write(process.stdout, [printableJson(document)]);
   hasResult = true;
+}
+
+/** Part of a result that is printed as it comes, escaped already. Returns false if nobody is reading. */
+export async function printPart(text: string, signal: AbortSignal): Promise<boolean> {
+  hasResult = true;
+  showStatusLine('');
+  return !(await written(process.stdout, text, signal));
+}
+
+/** Waits for the reader of standard output, unless interrupted. Gives the error, if the write ends in one. */
+export async function written(
+  stream: Writable,
+  data: Uint8Array | string,
+  signal: AbortSignal,
+): Promise<unknown> {
+  const done = Promise.withResolvers<unknown>();
+  using _listener = addAbortListener(signal, () => {
+    isReaderGivenUp = true;
+    done.reject(signal.reason);
+  });
+  stream.write(data, done.resolve);
+  return await done.promise;
 }
 
 /** A remark beside the result, on standard error. */
@@ -50,7 +75,7 @@ export function showStatusLine(line: string): void {
 /** `process.exit` would cut off what a slow reader of a pipe has not taken yet. */
 export async function exitAfterOutput(): Promise<never> {
   showStatusLine('');
-  for (const stream of [process.stdout, process.stderr]) {
+  for (const stream of isReaderGivenUp ? [process.stderr] : [process.stdout, process.stderr]) {
     await new Promise((resolve) => stream.write('', resolve));
     // The stream reports a failed write a tick after its callback.
     await new Promise((resolve) => setImmediate(resolve));

@@ -2,6 +2,8 @@ import { Command, CommanderError } from 'commander';
 import { packageVersion } from '../workers/package-info.ts';
 import { addApplyCommands } from './commands/apply.ts';
 import { addBackupCommand } from './commands/backup.ts';
+import { addDownloadCommands } from './commands/downloads.ts';
+import { addFileCommands } from './commands/files.ts';
 import { addJobCommands } from './commands/jobs.ts';
 import { addKeyCommands } from './commands/key.ts';
 import { addPointCommands } from './commands/points.ts';
@@ -19,6 +21,8 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
   addBackupCommand,
   addRestoreCommand,
   addPointCommands,
+  addFileCommands,
+  addDownloadCommands,
   addJobCommands,
   addStatusCommand,
   addApplyCommands,

@@ -1,4 +1,5 @@
 import type { ConfigInput } from '../domain/config.ts';
+import type { TemplateName } from '../domain/exclude-templates.ts';
 import { LOCAL_NODE } from '../domain/fields.ts';
 import {
   type Cipher,
@@ -14,6 +15,10 @@ import { firstUsable, identityOf, policyNameFor, targetNameFor } from './quick-n
 /** An option that is left out keeps what the policy has. */
 export interface QuickOptions extends S3Options {
   readonly exclude?: string[] | false;
+  readonly excludePath?: string[] | false;
+  readonly excludeTemplate?: TemplateName[] | false;
+  readonly excludeCaches?: boolean;
+  readonly oneFileSystem?: boolean;
   readonly compression?: Compression;
   readonly encryption?: Cipher;
   readonly uploadCheck?: UploadCheck;
@@ -36,6 +41,8 @@ export interface Existing {
 export interface QuickPlan {
   readonly config: ConfigInput;
   readonly policy: string;
+  /** What that policy backs up, once the configuration is applied. */
+  readonly source: FilesSource;
   /** Where stored settings make this run differ from what the command alone says. */
   readonly notices: readonly string[];
 }
@@ -63,12 +70,14 @@ export function planQuickBackup({ paths, place, options }: QuickBackup, existing
   const base = stored
     ? settingsOf(stored)
     : PolicyConfig.parse({ name, source: { type: 'files', paths }, targets: [targetName] });
+  const policy = withOptions(base, options);
   return {
     config: {
       targets: target ? withNewCredentials(target) : [newTarget(targetName, place)],
-      policies: [withOptions(base, options)],
+      policies: [policy],
     },
     policy: name,
+    source: policy.source,
     notices: [...keptByTarget(target, options), ...keptByPolicy(base, options)],
   };
 }
@@ -105,15 +114,23 @@ function withOptions(policy: PolicyConfig, options: QuickOptions): PolicyConfig 
   const { source, verify } = policy;
   return {
     ...policy,
-    source: {
-      ...source,
-      exclude: (options.exclude ?? source.exclude) || [],
-      allowEmpty: options.allowEmpty ?? source.allowEmpty,
-    },
+    source: withRules(source, options),
     verify: { ...verify, afterBackup: options.verify ?? verify.afterBackup },
     compression: options.compression ?? policy.compression,
     encryption: options.encryption ?? policy.encryption,
     uploadCheck: options.uploadCheck ?? policy.uploadCheck,
+  };
+}
+
+export function withRules(source: FilesSource, options: QuickOptions): FilesSource {
+  return {
+    ...source,
+    exclude: (options.exclude ?? source.exclude) || [],
+    excludePaths: (options.excludePath ?? source.excludePaths) || [],
+    excludeTemplates: (options.excludeTemplate ?? source.excludeTemplates) || [],
+    excludeCaches: options.excludeCaches ?? source.excludeCaches,
+    oneFileSystem: options.oneFileSystem ?? source.oneFileSystem,
+    allowEmpty: options.allowEmpty ?? source.allowEmpty,
   };
 }
 
@@ -127,10 +144,7 @@ function keptByTarget(target: Target | undefined, options: QuickOptions): string
 /** Only the settings that leave files out or weaken a safeguard. */
 function keptByPolicy({ name, source, verify, encryption }: PolicyConfig, options: QuickOptions): string[] {
   const kept = [
-    options.exclude === undefined &&
-      source.exclude.length > 0 &&
-      `excludes ${source.exclude.join(' ')} (undo: --no-exclude)`,
-    hasOtherRules(source) && 'leaves out files by rules from a YAML file (undo: holdfast apply)',
+    ...keptRules(source, options),
     options.allowEmpty === undefined &&
       source.allowEmpty &&
       'accepts an emptied path (undo: --no-allow-empty)',
@@ -142,11 +156,18 @@ function keptByPolicy({ name, source, verify, encryption }: PolicyConfig, option
   return kept.filter((setting) => setting !== false).map((setting) => `Policy ${name} still ${setting}.`);
 }
 
-function hasOtherRules({
-  excludePaths,
-  excludeTemplates,
-  excludeCaches,
-  oneFileSystem,
-}: FilesSource): boolean {
-  return excludePaths.length > 0 || excludeTemplates.length > 0 || excludeCaches || oneFileSystem;
+function keptRules(source: FilesSource, options: QuickOptions): (string | false)[] {
+  const list = (given: unknown, kept: readonly string[], words: string, undo: string): string | false =>
+    given === undefined && kept.length > 0 && `${words} ${kept.join(' ')} (undo: ${undo})`;
+  return [
+    list(options.exclude, source.exclude, 'excludes', '--no-exclude'),
+    list(options.excludePath, source.excludePaths, 'excludes', '--no-exclude-path'),
+    list(options.excludeTemplate, source.excludeTemplates, 'excludes by template', '--no-exclude-template'),
+    options.excludeCaches === undefined &&
+      source.excludeCaches &&
+      'excludes caches (undo: --no-exclude-caches)',
+    options.oneFileSystem === undefined &&
+      source.oneFileSystem &&
+      'stays on one file system (undo: --no-one-file-system)',
+  ];
 }

@@ -109,11 +109,11 @@ describe('the plan of a quick backup', () => {
     expect(again.notices).toEqual([expect.stringContaining('still excludes *.tmp')]);
   });
 
-  it('mentions rules that only a YAML file sets', () => {
+  it('mentions the other rules that the policy remembers', () => {
     const { targets, policies } = plan();
     const stored = { ...policies[0], source: { ...policies[0].source, oneFileSystem: true } };
     expect(plan({ targets, policies: [stored] }).notices).toEqual([
-      expect.stringContaining('leaves out files'),
+      expect.stringContaining('still stays on one file system'),
     ]);
   });
 
