@@ -1,21 +1,22 @@
 import { type DamagedBlock, decodeRun, type LoadedRun } from '../read/block-runs.ts';
 import { parentRpc } from '../threads/crew.ts';
 
+export interface DecodeTask {
+  readonly run: LoadedRun;
+  /** For each block: which of its chunks go where. A damaged block writes nothing. */
+  readonly writes: readonly (readonly { readonly position: number; readonly offset: number }[])[];
+  readonly into: SharedArrayBuffer;
+}
+
 export interface DecoderApi {
-  /** `wanted` has, for each block, the positions of the chunks to give back. A damaged block gives none. */
-  decode(work: { readonly run: LoadedRun; readonly wanted: readonly (readonly number[])[] }): {
-    readonly damaged: DamagedBlock[];
-    /** For each block, its wanted chunks end to end. */
-    readonly bytes: (Uint8Array | undefined)[];
-  };
+  decode(task: DecodeTask): DamagedBlock[];
 }
 
 parentRpc({
-  decode: ({ run, wanted }) => {
-    const bytes: (Uint8Array | undefined)[] = [];
-    const damaged = decodeRun(run, (at, chunks) => {
-      bytes[at] = Buffer.concat(wanted[at]?.flatMap((position) => chunks[position] ?? []) ?? []);
+  decode: ({ run, writes, into }) => {
+    const bytes = Buffer.from(into);
+    return decodeRun(run, (at, chunks) => {
+      for (const { position, offset } of writes[at] ?? []) (chunks[position] as Buffer).copy(bytes, offset);
     });
-    return { damaged, bytes };
   },
 } satisfies DecoderApi);

@@ -1,17 +1,21 @@
 import type { UnwrapKeys } from '../crypto/pack-key.ts';
 import { totalLength } from '../format/block.ts';
 import { corrupt } from '../format/corrupt.ts';
-import { MIB } from '../format/limits.ts';
+import { KIB, MAX_CHUNK, MIB } from '../format/limits.ts';
 import { type CopyReader, throwIfAnyAway } from '../read/copy-reader.ts';
 import { Crew } from '../threads/crew.ts';
 import { giveWay } from '../threads/give-way.ts';
 import { awaitedLater } from '../threads/pool.ts';
-import { ChunkFetcher } from './chunk-fetcher.ts';
+import { ChunkFetcher, type WantedChunk } from './chunk-fetcher.ts';
 import { damageAt } from './listing.ts';
 import type { Segment } from './segments.ts';
 
-/** Two batches are in memory: one being sent, and the next being filled. */
 const BATCH_BYTES = 8 * MIB;
+
+/** A batch ends with the segment that fills it, and what is glued to that. */
+const USUAL_ROOM = BATCH_BYTES + MAX_CHUNK + 4 * KIB;
+
+const PART_BYTES = 256 * KIB;
 
 export interface ContentSource {
   /** In the order to try them. */
@@ -20,7 +24,10 @@ export interface ContentSource {
   readonly signal: AbortSignal;
 }
 
-/** The bytes that the segments stand for, every chunk checked. It stays one batch ahead of its reader. */
+/**
+ * The bytes that the segments stand for, every chunk checked. Two buffers take turns, one being sent while the
+ * next batch is fetched into the other. So it stays just that far ahead of its reader, and fails between batches.
+ */
 export async function* download(
   segments: AsyncIterable<Segment>,
   source: ContentSource,
@@ -28,16 +35,28 @@ export async function* download(
   await using crew = new Crew(source.signal);
   const fetcher = new ChunkFetcher(source.copies, source.unwrap, crew);
   const batches = inBatches(segments);
-  const fillNext = async (): Promise<Buffer | undefined> => {
+
+  const fillNext = async (
+    spare: SharedArrayBuffer | undefined,
+  ): Promise<Buffer<SharedArrayBuffer> | undefined> => {
     const next = await batches.next();
     crew.signal.throwIfAborted();
-    return next.done ? undefined : fill(next.value, fetcher, source.copies);
+    if (next.done) return undefined;
+
+    const { bytes, chunks } = layOut(next.value, spare);
+    const [lost] = await fetcher.fetch(chunks, bytes.buffer);
+    if (!lost) return bytes;
+    throwIfAnyAway(source.copies);
+    throw damageAt(lost.path, corrupt('Part of it is missing or damaged in every copy.'));
   };
 
-  for (let bytes = await fillNext(); bytes; ) {
-    const ahead = awaitedLater(fillNext());
-    yield bytes;
-    bytes = await ahead;
+  let spare: SharedArrayBuffer | undefined;
+  for (let bytes = await fillNext(spare); bytes; ) {
+    const ahead = awaitedLater(fillNext(spare));
+    // Copies, since the reader may still hold them when the buffer is filled again.
+    for (let at = 0; at < bytes.length; at += PART_BYTES)
+      yield Buffer.from(bytes.subarray(at, at + PART_BYTES));
+    [spare, bytes] = [bytes.buffer, await ahead];
   }
 }
 
@@ -56,26 +75,22 @@ async function* inBatches(segments: AsyncIterable<Segment>): AsyncGenerator<Segm
   if (batch.length > 0) yield batch;
 }
 
-async function fill(
+/** Writes all of a batch but its chunks, and says where those belong. */
+function layOut(
   batch: readonly Segment[],
-  fetcher: ChunkFetcher,
-  copies: readonly CopyReader[],
-): Promise<Buffer> {
-  const chunks = await fetcher.fetch(batch.filter((segment) => segment.kind === 'chunk'));
-  const bytes = Buffer.alloc(totalLength(batch));
-  let offset = 0;
+  spare: SharedArrayBuffer | undefined,
+): { bytes: Buffer<SharedArrayBuffer>; chunks: WantedChunk[] } {
+  const size = totalLength(batch);
+  const fits = spare !== undefined && spare.byteLength >= size;
+  const bytes = Buffer.from(fits ? spare : new SharedArrayBuffer(Math.max(size, USUAL_ROOM)), 0, size);
+  const chunks: WantedChunk[] = [];
 
+  let offset = 0;
   for (const segment of batch) {
-    if (segment.kind === 'bytes') bytes.set(segment.bytes, offset);
-    if (segment.kind === 'chunk') {
-      const chunk = chunks.get(segment.id);
-      if (chunk?.length !== segment.length) {
-        throwIfAnyAway(copies);
-        throw damageAt(segment.path, corrupt('Part of it is missing or damaged in every copy.'));
-      }
-      bytes.set(chunk, offset);
-    }
+    if (segment.kind === 'chunk') chunks.push({ ...segment, offset });
+    else if (segment.kind === 'zeros') bytes.fill(0, offset, offset + segment.length);
+    else segment.bytes.copy(bytes, offset);
     offset += segment.length;
   }
-  return bytes;
+  return { bytes, chunks };
 }

@@ -13,12 +13,12 @@ export type Segment =
   | {
       readonly kind: 'bytes';
       readonly length: number;
-      readonly bytes: Uint8Array;
+      readonly bytes: Buffer;
       /** It is sent together with the segment before it, or not at all. */
       readonly isGlued: boolean;
     };
 
-export function literal(bytes: Uint8Array, isGlued = false): Segment {
+export function literal(bytes: Buffer, isGlued = false): Segment {
   return { kind: 'bytes', length: bytes.length, bytes, isGlued };
 }
 
