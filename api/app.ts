@@ -7,6 +7,7 @@ import { readJsonBody, refuseDeclaredExcess } from './body.ts';
 import { problemHandler } from './problem.ts';
 import type { Context, Route, Services } from './route.ts';
 import { ROUTES } from './routes/index.ts';
+import { StreamSlots } from './stream-slots.ts';
 import { type BrokenStreams, newBrokenStreams, sendStream } from './streams.ts';
 
 export interface AppOptions {
@@ -57,6 +58,7 @@ export function createApp({ services, withApi, metrics, log }: AppOptions): Expr
 
 function apiRouter(services: Services, brokenStreams: BrokenStreams): Router {
   const router = express.Router();
+  const slots = new StreamSlots();
   // Ahead of every route, so that a new one cannot be left open by mistake.
   router.use(async (request, _, next) => {
     await authenticate(services, request);
@@ -66,19 +68,27 @@ function apiRouter(services: Services, brokenStreams: BrokenStreams): Router {
   for (const route of ROUTES) {
     router[route.method](route.path.replace(/\{(\w+)\}/g, ':$1'), (request, response) => {
       const caller = { organization: DEFAULT_ORGANIZATION, signal: untilClosed(response) };
-      return answer(route, request, response, { ...services, ...caller, brokenStreams });
+      return answer(route, { request, response, slots }, { ...services, ...caller, brokenStreams });
     });
   }
   return router;
 }
 
-async function answer(route: Route, request: Request, response: Response, context: Context): Promise<void> {
+async function answer(
+  route: Route,
+  { request, response, slots }: { request: Request; response: Response; slots: StreamSlots },
+  context: Context,
+): Promise<void> {
   const { signal } = context;
   const body = route.body ? await readJsonBody(request) : undefined;
   const raw = { params: { ...request.params }, query: { ...request.query }, body };
   try {
-    if (route.kind === 'json') response.status(route.status ?? 200).json(await route.run(raw, context));
-    else await sendStream({ request, response, signal }, route.mediaType, await route.run(raw, context));
+    if (route.kind === 'json') {
+      response.status(route.status ?? 200).json(await route.run(raw, context));
+      return;
+    }
+    await slots.take(signal);
+    await sendStream({ request, response, signal }, route.mediaType, await route.run(raw, context));
   } catch (error) {
     // Work that stopped because its client left has not failed.
     if (!signal.aborted || error !== signal.reason) throw error;
