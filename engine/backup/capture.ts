@@ -55,7 +55,17 @@ async function captureWith(
   const holdings = perKind(() => new Holdings());
   let treeBlock: FetchTreeBlock | undefined;
 
+  const channels = Array.from({ length: THREAD_COUNT }, () => new MessageChannel());
+
   const local: MainApi = {
+    startPackers() {
+      for (const { port2 } of channels) {
+        const packer = crew.start<PackerThreadApi>(threadFile('backup/packer-thread'), { local });
+        packer
+          .call('serve', { ...setup, walker: port2 }, [port2])
+          .catch((error: unknown) => crew.fail(error));
+      }
+    },
     upload: ({ pack, targets }) => fanOut.upload(pack, targets).catch((error: unknown) => crew.fail(error)),
     treeBlock: (id) => {
       treeBlock ??= parentTreeBlocks(crew, fanOut, request, holdings.tree);
@@ -66,12 +76,8 @@ async function captureWith(
     log: ({ level, message }) => run.log(level, message),
   };
 
-  // The threads start while the targets are surveyed.
+  // The walker starts while the targets are surveyed.
   const walker = crew.start<WalkerThreadApi>(threadFile('backup/walker-thread'), { local });
-  const packers = Array.from({ length: THREAD_COUNT }, () => ({
-    thread: crew.start<PackerThreadApi>(threadFile('backup/packer-thread'), { local }),
-    channel: new MessageChannel(),
-  }));
 
   run.meter.stage = 'opening targets';
   await fanOut.open(holdings);
@@ -86,17 +92,9 @@ async function captureWith(
 
   run.meter.stage = 'reading';
   run.meter.totalBytes = parent?.sizes.bytes;
-  const ports = packers.map(({ channel }) => channel.port1);
-  const [result] = await Promise.all([
-    walker.call(
-      'walk',
-      { ...setup, source, leaveOut, parent, checkpoint, incremental, packers: ports },
-      ports,
-    ),
-    ...packers.map(({ thread, channel: { port2 } }) =>
-      thread.call('serve', { ...setup, walker: port2 }, [port2]),
-    ),
-  ]);
+  const packers = channels.map(({ port1 }) => port1);
+  const walk = { ...setup, source, leaveOut, parent, checkpoint, incremental, packers };
+  const result = await walker.call('walk', walk, packers);
 
   run.meter.stage = 'writing the index';
   run.meter.totalBytes = result.snapshot.sizes.bytes;

@@ -4,9 +4,10 @@ import type { BackupKeys } from '../crypto/keyring.ts';
 import { freshPackKey, type PackKey } from '../crypto/pack-key.ts';
 import { type ChunkRef, type Compressor, encodeBlock, proveBlock } from '../format/block.ts';
 import type { PackKind } from '../format/layout.ts';
-import { JOINED_BLOCK, MAX_BLOCK_CHUNKS, MAX_PACK, OWN_BLOCK_FROM } from '../format/limits.ts';
+import { JOINED_BLOCK, MAX_BLOCK_CHUNKS, MAX_PACK, OWN_BLOCK_FROM, USUAL_PACK } from '../format/limits.ts';
 import { type Pack, PackBuilder } from '../format/pack.ts';
 import type { Holdings, TargetSet } from '../index/holdings.ts';
+import { copyInto } from '../system/memory.ts';
 import { awaitedLater } from '../threads/pool.ts';
 
 /** Targets that have drifted apart each need a lane, and a lane holds a pack in memory. */
@@ -66,9 +67,15 @@ export class ChunkStore {
     }
   }
 
-  /** Waits until at most one pack is on its way, which is what holds a fast source to a slow target. */
-  async keepPace(): Promise<void> {
-    const older = this.#uploads.slice(0, -1);
+  /**
+   * Holds a fast source to a slow target, with two packs in memory: one on its way and one being filled.
+   * If `coming` more bytes may fill that one, the other must have arrived first.
+   */
+  async keepPace(coming = 0): Promise<void> {
+    const mayFill = this.#lanes
+      .values()
+      .some(({ pack, length }) => (pack?.builder.length ?? 0) + length + coming >= USUAL_PACK);
+    const older = this.#uploads.slice(0, mayFill ? undefined : -1);
     await Promise.all(older);
     this.#uploads = this.#uploads.filter((upload) => !older.includes(upload));
   }
@@ -105,7 +112,7 @@ export class ChunkStore {
 
     if (lane.length + bytes.length > JOINED_BLOCK || lane.chunks.length === MAX_BLOCK_CHUNKS)
       this.#closeBlock(lane);
-    lane.joined.set(bytes, lane.length);
+    copyInto(lane.joined, lane.length, bytes);
     lane.length += bytes.length;
     lane.chunks.push(chunk);
   }
@@ -129,7 +136,8 @@ export class ChunkStore {
     const { builder, key } = lane.pack;
 
     const blockKey = { cipher: keys.cipher, key: key.key, ordinal: builder.blockCount };
-    const { codec, parts } = encodeBlock(blockKey, compression, raw, compressor);
+    using encoded = encodeBlock(blockKey, compression, raw, compressor);
+    const { codec, parts } = encoded;
     const stored = builder.add(key, { ordinal: blockKey.ordinal, codec, chunks }, parts);
     proveBlock(blockKey, codec, stored, raw);
 

@@ -4,6 +4,7 @@ import { type Content, ContentBuilder, type Piece } from '../format/content.ts';
 import { MAX_CHUNK, MIB } from '../format/limits.ts';
 import { readFully } from '../source/source-file.ts';
 import { nextData } from '../system/libc.ts';
+import { copyInto } from '../system/memory.ts';
 import { awaitedLater, Pool } from '../threads/pool.ts';
 import type { Packers } from './packers.ts';
 
@@ -45,7 +46,7 @@ export class FileCutter {
   readonly #packers: Packers;
   readonly #storeList: (bytes: Uint8Array) => ChunkId;
   readonly #onRead: (bytes: number) => void;
-  readonly #slabs: Pool<Uint8Array>;
+  readonly #slabs: Pool<Buffer>;
 
   constructor(
     gear: Int32Array,
@@ -57,7 +58,7 @@ export class FileCutter {
     this.#packers = packers;
     this.#storeList = storeList;
     this.#onRead = onRead;
-    const slab = (): Uint8Array => new Uint8Array(new SharedArrayBuffer(SLAB_BYTES));
+    const slab = (): Buffer => Buffer.from(new SharedArrayBuffer(SLAB_BYTES));
     this.#slabs = new Pool(Array.from({ length: packers.count * SLABS_PER_PACKER + 1 }, slab));
   }
 
@@ -89,7 +90,7 @@ export class FileCutter {
     for (let position = start; position < end; ) {
       const slab = await this.#slabs.take();
       // Packers only read a slab, and nothing has been written since it was sent, so its tail is intact.
-      slab.set(carried);
+      copyInto(slab, 0, carried);
       const wanted = Math.min(SLAB_BYTES - carried.length, end - position);
       const read = this.#readInto(
         slab,
@@ -106,7 +107,7 @@ export class FileCutter {
     return true;
   }
 
-  #readInto(slab: Uint8Array, descriptor: number, into: Uint8Array, position: number): number {
+  #readInto(slab: Buffer, descriptor: number, into: Uint8Array, position: number): number {
     try {
       const read = readFully(descriptor, into, position);
       this.#onRead(read);
@@ -118,7 +119,7 @@ export class FileCutter {
   }
 
   /** Sends the whole chunks of a slab to a packer. Returns the bytes after the last cut. */
-  #send(slab: Uint8Array, filled: Uint8Array, isLast: boolean, content: OrderedContent): Uint8Array {
+  #send(slab: Buffer, filled: Uint8Array, isLast: boolean, content: OrderedContent): Uint8Array {
     const lengths: number[] = [];
     let start = 0;
     while (start < filled.length) {

@@ -1,5 +1,5 @@
 import { readSync } from 'node:fs';
-import { MIN_CHUNK } from '../format/limits.ts';
+import { JOINED_BLOCK, MIN_CHUNK } from '../format/limits.ts';
 import { type Attributes, openQuietly, readAttributes } from '../source/source-file.ts';
 import { sameStamp, statAt } from '../system/file-stat.ts';
 import { close } from '../system/libc.ts';
@@ -31,7 +31,7 @@ function readUnchanged(file: SmallFile): Attributes | undefined {
 function packerOver(store: ChunkStore): PackerApi {
   return {
     async packSmallFiles(batch) {
-      await store.keepPace();
+      await store.keepPace(JOINED_BLOCK);
       const results: PackedResults = { ids: [], attributes: new Map() };
       for (const file of smallFilesOf(batch)) {
         const attributes = readUnchanged(file);
@@ -41,7 +41,7 @@ function packerOver(store: ChunkStore): PackerApi {
       return results;
     },
     async packSlab({ bytes, lengths }) {
-      await store.keepPace();
+      await store.keepPace(bytes.length);
       let end = 0;
       return lengths.map((length) => {
         end += length;

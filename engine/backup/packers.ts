@@ -41,9 +41,13 @@ function newBatch(): Batch {
 export class Packers {
   readonly #all: Rpc<PackerApi>[];
   readonly #turns: Pool<Rpc<PackerApi>>;
+  readonly #start: () => Promise<void>;
+  #started: Promise<void> | undefined;
   #batch = newBatch();
 
-  constructor(ports: readonly MessagePort[]) {
+  /** `start` is called before the first task. A backup that finds nothing changed needs no packer. */
+  constructor(ports: readonly MessagePort[], start: () => Promise<void>) {
+    this.#start = start;
     this.#all = ports.map((port) => new Rpc<PackerApi>(port));
     this.#turns = new Pool(Array.from({ length: TASKS_PER_PACKER }, () => this.#all).flat());
   }
@@ -67,7 +71,7 @@ export class Packers {
   async send(): Promise<void> {
     const { files, results } = this.#batch;
     this.#batch = newBatch();
-    const packer = await this.#turns.take();
+    const packer = await this.#take();
     results.resolve(packer.call('packSmallFiles', files).finally(() => this.#turns.give(packer)));
   }
 
@@ -77,11 +81,16 @@ export class Packers {
   }
 
   async packSlab(slab: Slab): Promise<ChunkId[]> {
-    const packer = await this.#turns.take();
+    const packer = await this.#take();
     return packer.call('packSlab', slab).finally(() => this.#turns.give(packer));
   }
 
   async flush(): Promise<void> {
-    await Promise.all(this.#all.map((packer) => packer.call('flush', undefined)));
+    if (this.#started) await Promise.all(this.#all.map((packer) => packer.call('flush', undefined)));
+  }
+
+  #take(): Promise<Rpc<PackerApi>> {
+    this.#started ??= awaitedLater(this.#start());
+    return this.#turns.take();
   }
 }

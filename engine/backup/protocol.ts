@@ -60,6 +60,8 @@ export interface WalkerThreadApi {
 }
 
 export interface MainApi {
+  /** Until then, what is sent to a packer waits in its port. */
+  startPackers(none: undefined): void;
   upload(request: { readonly pack: Pack; readonly targets: TargetSet }): Promise<void>;
   treeBlock(id: ChunkId): Promise<TreeBlock>;
   checkpoint(checkpoint: Checkpoint): void;

@@ -34,7 +34,7 @@ async function walk(setup: WalkSetup): Promise<WalkResult> {
     (progress) => void main.call('progress', progress),
   );
   const trees = threadStore('tree', setup, main);
-  const packers = new Packers(setup.packers);
+  const packers = new Packers(setup.packers, () => main.call('startPackers', undefined));
   const assembler = new TreeAssembler(trees, tally);
   const cutter = new FileCutter(
     gearTableOf(setup.keys.chunkerSecret),

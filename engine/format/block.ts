@@ -2,6 +2,7 @@ import { HoldfastError } from '../../domain/errors.ts';
 import type { Cipher, Compression } from '../../domain/policy.ts';
 import { type ChunkId, chunkIdOf } from '../crypto/hash.ts';
 import { type SealKey, seal, unseal } from '../crypto/seal.ts';
+import { release } from '../system/memory.ts';
 import { CODECS, compress, decompress } from './compression.ts';
 import { corrupt } from './corrupt.ts';
 
@@ -17,7 +18,8 @@ export interface BlockKey {
   readonly ordinal: number;
 }
 
-export interface EncodedBlock {
+/** The parts last until the next block is encoded, and disposing of it frees them. */
+export interface EncodedBlock extends Disposable {
   readonly codec: Compression;
   readonly parts: readonly Uint8Array[];
 }
@@ -40,11 +42,23 @@ export function encodeBlock(
 ): EncodedBlock {
   const packed = compressor(wanted, raw);
   const [codec, body] = packed.length < raw.length ? [wanted, packed] : (['none', raw] as const);
-  return { codec, parts: seal(sealKeyOf(key, codec), body) };
+  const parts = seal(sealKeyOf(key, codec), body);
+  return {
+    codec,
+    parts,
+    [Symbol.dispose]() {
+      for (const part of parts) if (part !== body) release(part);
+    },
+  };
 }
 
+/** What the cipher gave for the last block that this thread decoded. */
+let unsealed: Buffer | undefined;
+
 function decodeBlock(key: BlockKey, codec: Compression, stored: Uint8Array, rawLength: number): Buffer {
-  return decompress(codec, unseal(sealKeyOf(key, codec), stored, 'A block'), rawLength);
+  if (unsealed) release(unsealed);
+  unsealed = unseal(sealKeyOf(key, codec), stored, 'A block');
+  return decompress(codec, unsealed, rawLength);
 }
 
 /** Catches a compressor, cipher or memory fault now, while the source still has the data. */
@@ -61,7 +75,7 @@ export function proveBlock(key: BlockKey, codec: Compression, stored: Uint8Array
   });
 }
 
-/** The bytes of each chunk, every one checked against its ID. */
+/** The bytes of each chunk, every one checked against its ID. They last until the next block is decoded. */
 export function readChunks(
   key: BlockKey,
   codec: Compression,

@@ -1,22 +1,18 @@
 import { createRequire } from 'node:module';
-import { constants, zstdCompressSync, zstdDecompressSync } from 'node:zlib';
 import type { Compression } from '../../domain/policy.ts';
 import { asBuffer } from './binary.ts';
 import { corrupt } from './corrupt.ts';
+import { zstd } from './zstd.ts';
 
 /** A codec's stored code is its place here. */
 export const CODECS: readonly Compression[] = ['none', 'zstd', 'lz4'];
-
-const ZSTD_LEVEL = 3;
-
-/** One output buffer that holds it all spares zlib from gathering many small ones. */
-const roomFor = (length: number): number => length + (length >> 7) + 512;
 
 /** Loaded on first use, since threads start for every job and most never need it. */
 function lz4(): typeof import('lz4-napi') {
   return createRequire(import.meta.url)('lz4-napi') as typeof import('lz4-napi');
 }
 
+/** The result lasts until the next call. */
 export function compress(codec: Compression, raw: Uint8Array): Uint8Array {
   switch (codec) {
     case 'none':
@@ -24,15 +20,11 @@ export function compress(codec: Compression, raw: Uint8Array): Uint8Array {
     case 'lz4':
       return lz4().compressSync(asBuffer(raw));
     case 'zstd':
-      return zstdCompressSync(raw, {
-        chunkSize: roomFor(raw.length),
-        pledgedSrcSize: raw.length,
-        params: { [constants.ZSTD_c_compressionLevel]: ZSTD_LEVEL },
-      });
+      return zstd().compress(raw);
   }
 }
 
-/** Never allocates much more than `rawLength`, whatever the bytes claim. */
+/** Never allocates much more than `rawLength`, whatever the bytes claim. The result lasts until the next call. */
 export function decompress(codec: Compression, packed: Buffer, rawLength: number): Buffer {
   let raw: Buffer | undefined;
   try {
@@ -51,6 +43,6 @@ function expand(codec: Compression, packed: Buffer, rawLength: number): Buffer |
     case 'lz4':
       return packed.readUInt32LE(0) === rawLength ? lz4().uncompressSync(packed) : undefined;
     case 'zstd':
-      return zstdDecompressSync(packed, { chunkSize: roomFor(rawLength), maxOutputLength: rawLength });
+      return zstd().decompress(packed, rawLength);
   }
 }

@@ -130,7 +130,7 @@ function readInodeFlags(reader: BinaryReader): number {
   return new BinaryReader(Buffer.from(value, 'latin1'), 'A folder listing').varint(2 ** 32 - 1);
 }
 
-function readEntry(reader: BinaryReader): Entry {
+export function readEntry(reader: BinaryReader): Entry {
   const name = reader.sized();
   // These checks are what keeps a crafted tree from writing outside the destination.
   reader.check(name !== '' && name !== '.' && name !== '..' && !/[/\0]/.test(name), 'a name is not allowed');

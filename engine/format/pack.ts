@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { MetadataKeys } from '../crypto/keyring.ts';
 import type { WrappedKey } from '../crypto/pack-key.ts';
+import { copyInto } from '../system/memory.ts';
 import { totalLength } from './block.ts';
 import { corrupt } from './corrupt.ts';
 import { openEnvelope, sealEnvelope } from './envelope.ts';
@@ -51,6 +52,10 @@ export class PackBuilder {
     return this.#blocks.length;
   }
 
+  get length(): number {
+    return this.#length;
+  }
+
   /** Until it is full, any one block still fits. */
   get full(): boolean {
     return (
@@ -87,7 +92,7 @@ export class PackBuilder {
   #append(parts: readonly Uint8Array[]): Buffer {
     const start = this.#length;
     for (const part of parts) {
-      this.#buffer.set(part, this.#length);
+      copyInto(this.#buffer, this.#length, part);
       this.#length += part.length;
     }
     const appended = this.#buffer.subarray(start, this.#length);

@@ -83,6 +83,7 @@ export class ChunkIndex {
       const state = this.#stateOf(this.#packs.lastAtMost(PACK.firstBlock, block));
       places.push({ block, position, length: this.#lengthOf(row, position), state });
     }
+    if (places.length < 2) return places;
     return places.sort((a, b) => PACK_STATES.indexOf(a.state) - PACK_STATES.indexOf(b.state));
   }
 
@@ -105,6 +106,17 @@ export class ChunkIndex {
       ordinal: ordinalAndCodec >>> 8,
       codec: CODECS[ordinalAndCodec & 0xff] as Compression,
       chunks: this.#chunksOf(number),
+    };
+  }
+
+  /** The numbers of the blocks in the pack that holds this one. */
+  blocksBeside(block: number): { first: number; count: number } {
+    const pack = this.#packs.lastAtMost(PACK.firstBlock, block);
+    const first = this.#packs.get(pack, PACK.firstBlock);
+    const isLast = pack === this.#packs.count - 1;
+    return {
+      first,
+      count: (isLast ? this.#blocks.count : this.#packs.get(pack + 1, PACK.firstBlock)) - first,
     };
   }
 

@@ -10,6 +10,8 @@ export interface HoldingsMemory extends ChunkTableMemory {
 
 const FREE = 0;
 const HELD = 1;
+/** Held, and another thread may be asleep on it. Waking one is a system call, so it is done only then. */
+const WANTED = 2;
 
 /** Which targets hold each chunk, or will once this job's packs are stored. Threads share it. */
 export class Holdings {
@@ -51,13 +53,13 @@ export class Holdings {
   }
 
   #locked<Result>(work: () => Result): Result {
-    while (Atomics.compareExchange(this.#lock, 0, FREE, HELD) !== FREE) Atomics.wait(this.#lock, 0, HELD);
+    if (Atomics.compareExchange(this.#lock, 0, FREE, HELD) !== FREE)
+      while (Atomics.exchange(this.#lock, 0, WANTED) !== FREE) Atomics.wait(this.#lock, 0, WANTED);
     try {
       this.#table.refresh();
       return work();
     } finally {
-      Atomics.store(this.#lock, 0, FREE);
-      Atomics.notify(this.#lock, 0, 1);
+      if (Atomics.exchange(this.#lock, 0, FREE) === WANTED) Atomics.notify(this.#lock, 0, 1);
     }
   }
 }

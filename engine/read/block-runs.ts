@@ -5,6 +5,7 @@ import { readChunks } from '../format/block.ts';
 import type { PackKind } from '../format/layout.ts';
 import { MIB } from '../format/limits.ts';
 import type { BlockInfo } from '../index/chunk-index.ts';
+import { isAlone } from '../system/memory.ts';
 import type { CopyReader } from './copy-reader.ts';
 
 /** Reading through a gap this small costs less than another request. */
@@ -81,11 +82,10 @@ async function keysOf({ copy, kind, unwrap }: RunSource, blocks: Blocks): Promis
 
 /** Hands the run's bytes to a thread without a copy, where they are not part of something larger. */
 export function transferOf({ bytes }: LoadedRun): ArrayBuffer[] {
-  const isAlone = bytes.length > 0 && bytes.length === bytes.buffer.byteLength;
-  return isAlone && bytes.buffer instanceof ArrayBuffer ? [bytes.buffer] : [];
+  return isAlone(bytes) ? [bytes.buffer] : [];
 }
 
-/** Decodes and checks each block. Sound ones go to `use`, and the rest are returned. */
+/** Decodes and checks each block. Sound ones are lent to `use` for the call, and the rest are returned. */
 export function decodeRun(run: LoadedRun, use?: (at: number, chunks: Buffer[]) => void): DamagedBlock[] {
   return run.blocks.flatMap((block, at) => {
     const key = { cipher: run.cipher, key: Buffer.from(run.keys[at] ?? '', 'hex'), ordinal: block.ordinal };

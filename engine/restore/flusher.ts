@@ -3,7 +3,7 @@ import { type FileHandle, open, stat } from 'node:fs/promises';
 import { destinationError } from '../storage/file-errors.ts';
 import { type BytePath, display, reachAsync, toNative } from '../system/byte-path.ts';
 import { syncFileSystem } from '../system/libc.ts';
-import { unlessAborted } from '../threads/pool.ts';
+import { awaitedLater, unlessAborted } from '../threads/pool.ts';
 
 /**
  * Makes a restore durable with one flush for each file system that it touches, where a flush for each file
@@ -12,6 +12,8 @@ import { unlessAborted } from '../threads/pool.ts';
  */
 export class Flusher {
   readonly #byDevice = new Map<bigint, { readonly path: BytePath; readonly handle: FileHandle }>();
+  #ahead: Promise<void> = Promise.resolve();
+  #isFlushing = false;
 
   /** Called for every folder that is there already, since any of them may be a mount point. */
   async watch(path: BytePath, known?: BigIntStats): Promise<void> {
@@ -27,16 +29,31 @@ export class Flusher {
     }
   }
 
+  /** Has the disk work while the restore goes on, so that `flush` finds little left to do. */
+  flushAhead(): void {
+    if (this.#isFlushing) return;
+    this.#isFlushing = true;
+    // The kernel tells of a failed write just once, so a failure is kept for `flush` to throw.
+    this.#ahead = awaitedLater(
+      this.#flushAll().then(() => {
+        this.#isFlushing = false;
+      }),
+    );
+  }
+
   async flush(signal: AbortSignal): Promise<void> {
-    for (const { path, handle } of this.#byDevice.values()) {
-      const flushed = syncFileSystem(handle.fd).catch((error: unknown) => {
-        throw destinationError(error, 'flush', display(path));
-      });
-      await unlessAborted(flushed, signal);
-    }
+    await unlessAborted(Promise.all([this.#ahead, this.#flushAll()]), signal);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
     await Promise.all([...this.#byDevice.values()].map(({ handle }) => handle.close()));
+  }
+
+  async #flushAll(): Promise<void> {
+    for (const { path, handle } of this.#byDevice.values()) {
+      await syncFileSystem(handle.fd).catch((error: unknown) => {
+        throw destinationError(error, 'flush', display(path));
+      });
+    }
   }
 }

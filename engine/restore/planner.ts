@@ -40,7 +40,7 @@ export class Planner {
   constructor(tools: WaveTools, options: PlanOptions) {
     this.#tools = tools;
     this.#options = options;
-    this.#waves = new Waves(tools);
+    this.#waves = new Waves(tools, options.flusher);
     this.#files = new FilePlanner(tools, options.trees, this.#waves);
   }
 

@@ -72,8 +72,8 @@ export interface WriterApi {
     readonly pieces: readonly Piece[];
   }): boolean[];
   prepare(work: { readonly folders: readonly FolderTask[]; readonly files: readonly FileTask[] }): Finding[];
-  /** `writes` has a list for each block of the run. */
-  write(work: { readonly run: LoadedRun; readonly writes: readonly (readonly Write[])[] }): WriteResult;
+  /** `writes` has an encoded list for each block of the run. */
+  write(work: { readonly run: LoadedRun; readonly writes: readonly Uint8Array[] }): WriteResult;
   finishFiles(files: readonly FileTask[]): Finding[];
   finishFolders(folders: readonly FolderTask[]): Finding[];
   /** Sets the flags that forbid any further change. */

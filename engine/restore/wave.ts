@@ -8,6 +8,7 @@ import { shareOut } from '../threads/pool.ts';
 import type { Rpc } from '../threads/rpc.ts';
 import type { Ledger } from './ledger.ts';
 import type { FileTask, FolderTask, Write, WriterApi } from './protocol.ts';
+import { encodeWrites } from './write-codec.ts';
 
 /** One run is fetched while the one before it is written. */
 const RUNS_PER_WRITER = 2;
@@ -38,17 +39,24 @@ export interface WaveTools {
   readonly run: Run;
 }
 
-export async function writeWave(tools: WaveTools, wave: Wave): Promise<void> {
-  const { writers, copies, ledger } = tools;
+/** Makes the folders, and begins the files that come in pieces. */
+export async function prepareWave({ writers, ledger }: WaveTools, wave: Wave): Promise<void> {
   ledger.note(await writers[0].call('prepare', { folders: wave.folders, files: wave.begun }));
+}
 
+export async function writeChunks(tools: WaveTools, wave: Wave): Promise<void> {
+  const { copies, ledger } = tools;
   const wanted = new Set(wave.chunks.filter(({ file }) => ledger.isAlive(file)));
   for (const copy of copies) {
     if (wanted.size > 0) await writeFrom(tools, copy, wanted);
   }
   if (wanted.size > 0) throwIfAllAway(copies);
   for (const { file } of wanted) ledger.lose(file);
+}
 
+/** Only once every earlier wave has ended, since those hold other pieces and other names of its files. */
+export async function finishWave(tools: WaveTools, wave: Wave): Promise<void> {
+  const { writers, ledger } = tools;
   const abandoned = wave.finished.filter((file) => !ledger.isAlive(file));
   if (abandoned.length > 0)
     await writers[0].call(
@@ -111,7 +119,7 @@ async function writeRun(
   const loaded = await copy.unlessAway(() => loadRun({ copy, kind: 'data', unwrap }, blocks));
   if (!loaded) return [];
 
-  const writes = blocks.map(({ number }) => [...(byBlock.get(number)?.values() ?? [])]);
+  const writes = blocks.map(({ number }) => encodeWrites([...(byBlock.get(number)?.values() ?? [])]));
   const { damaged, findings } = await writer.call('write', { run: loaded, writes }, transferOf(loaded));
   ledger.note(findings);
   for (const { problem } of damaged) copy.reportDamage('data', blocks[0].pack, problem);

@@ -1,24 +1,29 @@
 import { MIB } from '../format/limits.ts';
 import { awaitedLater } from '../threads/pool.ts';
+import type { Flusher } from './flusher.ts';
 import type { FileTask, FolderTask } from './protocol.ts';
-import { type WantedChunk, type Wave, type WaveTools, writeWave } from './wave.ts';
+import { finishWave, prepareWave, type WantedChunk, type Wave, type WaveTools, writeChunks } from './wave.ts';
 
-/** Entries and chunks in a wave. Two waves are in memory: one being written, and the next being planned. */
+/** Entries and chunks in a wave. Three waves are in memory: two being written, and the next being planned. */
 const WAVE_ITEMS = 8192;
 
 /** Large files get their names when their wave ends, and until then take room beside those they replace. */
-const WAVE_BYTES = 1024 * MIB;
+const WAVE_BYTES = 512 * MIB;
 
 const newWave = (): Wave => ({ folders: [], begun: [], chunks: [], finished: [] });
 
-/** Gathers a restore's work into waves, and has them written one after another. */
+/** Gathers a restore's work into waves, and has them written. Two overlap, so that no thread waits for one to end. */
 export class Waves {
   readonly #tools: WaveTools;
+  readonly #flusher: Flusher;
   #wave = newWave();
   #bytes = 0;
-  #writing: Promise<void> = Promise.resolve();
+  #prepared: Promise<void> = Promise.resolve();
+  /** The ends of the last two waves that were sent, the older first. */
+  #ends: [Promise<void>, Promise<void>] = [Promise.resolve(), Promise.resolve()];
 
-  constructor(tools: WaveTools) {
+  constructor(tools: WaveTools, flusher: Flusher) {
+    this.#flusher = flusher;
     this.#tools = tools;
   }
 
@@ -44,21 +49,32 @@ export class Waves {
     this.#wave.finished.push(file);
   }
 
-  /** Returns when the wave has begun, which is when the one before it has ended. */
+  /** Returns when the wave has begun, which is when the last but one has ended. */
   async send(): Promise<void> {
-    await this.#writing;
-    this.#writing = awaitedLater(writeWave(this.#tools, this.#wave));
+    const [older, last] = this.#ends;
+    await older;
+    const wave = this.#wave;
+    this.#prepared = this.#prepared.then(() => prepareWave(this.#tools, wave));
+    this.#ends = [last, awaitedLater(this.#write(wave, this.#prepared, last))];
     this.#wave = newWave();
     this.#bytes = 0;
   }
 
   async finish(): Promise<void> {
     await this.send();
-    await this.#writing;
+    await this.#ends[1];
   }
 
   /** Nothing may still be writing when a failure is tidied up after. */
   async [Symbol.asyncDispose](): Promise<void> {
-    await this.#writing.catch(() => undefined);
+    await Promise.allSettled(this.#ends);
+  }
+
+  async #write(wave: Wave, prepared: Promise<void>, earlier: Promise<void>): Promise<void> {
+    await prepared;
+    await writeChunks(this.#tools, wave);
+    await earlier;
+    await finishWave(this.#tools, wave);
+    this.#flusher.flushAhead();
   }
 }

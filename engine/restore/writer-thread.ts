@@ -6,6 +6,7 @@ import { destinationError } from '../storage/file-errors.ts';
 import { type BytePath, display } from '../system/byte-path.ts';
 import { errnoOf, reasonOf } from '../system/errno.ts';
 import { SEALING_FLAGS } from '../system/inode-flags.ts';
+import { release } from '../system/memory.ts';
 import { parentRpc } from '../threads/crew.ts';
 import { discard, FileWriter } from './file-writer.ts';
 import { finishFolder, makeFolder } from './folder-writer.ts';
@@ -14,6 +15,7 @@ import { holdsPiece, markIfUsable, withLeftover } from './leftovers.ts';
 import { attempt, setFlags } from './metadata.ts';
 import type { FileTask, Finding, FolderTask, Site, WriterApi } from './protocol.ts';
 import { temporaryName } from './unfinished.ts';
+import { decodeWrites } from './write-codec.ts';
 
 /** These concern one path. Any other, such as a full disk, would fail the rest too, and ends the restore. */
 const PATH_ERRORS: ReadonlySet<string | undefined> = new Set([
@@ -105,10 +107,11 @@ parentRpc({
   write({ run, writes }) {
     const findings: Finding[] = [];
     const damaged = decodeRun(run, (at, chunks) => {
-      for (const { position, file, offset } of writes[at] ?? []) {
+      for (const { position, file, offset } of decodeWrites(writes[at] as Uint8Array)) {
         onFile(file, findings, (writer) => writer.write(chunks[position] as Buffer, offset));
       }
     });
+    release(run.bytes);
     return { damaged, findings };
   },
   finishFiles: (files) =>

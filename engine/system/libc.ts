@@ -43,6 +43,11 @@ function declare(name: string, result: string, parameters: string, tolerated: re
   };
 }
 
+/** A function that Node's own program exports, or a library that it has loaded. Throws if there is none. */
+export function ownFunction(prototype: string): (...args: unknown[]) => unknown {
+  return koffi.load(null).func(prototype);
+}
+
 export function cString(value: BytePath): string | Buffer {
   const native = toNative(value);
   return typeof native === 'string' ? native : Buffer.concat([native, Buffer.of(0)]);

@@ -18,6 +18,15 @@ export class Pool<Item> {
     if (waiter) waiter(item);
     else this.#free.push(item);
   }
+
+  async lend<Result>(use: (item: Item) => Promise<Result>): Promise<Result> {
+    const item = await this.take();
+    try {
+      return await use(item);
+    } finally {
+      this.give(item);
+    }
+  }
 }
 
 /** Works through `tasks` with all `workers` at once. After a failure it starts no more, and waits for the rest. */

@@ -1,5 +1,6 @@
 import { sha256Hex } from '../crypto/hash.ts';
 import { type DamagedBlock, decodeRun, type LoadedRun } from '../read/block-runs.ts';
+import { release } from '../system/memory.ts';
 import { parentRpc } from '../threads/crew.ts';
 
 export interface CheckerApi {
@@ -11,8 +12,9 @@ export interface CheckerApi {
 }
 
 parentRpc({
-  check: ({ run, wholePack }) => ({
-    damaged: decodeRun(run),
-    packHash: wholePack ? sha256Hex(run.bytes) : undefined,
-  }),
+  check({ run, wholePack }) {
+    const verdict = { damaged: decodeRun(run), packHash: wholePack ? sha256Hex(run.bytes) : undefined };
+    release(run.bytes);
+    return verdict;
+  },
 } satisfies CheckerApi);

@@ -6,7 +6,7 @@ import type { ChunkId } from '../crypto/hash.ts';
 import type { UnwrapKeys } from '../crypto/pack-key.ts';
 import type { Content } from '../format/content.ts';
 import { isFile } from '../format/entry.ts';
-import { PACK_KINDS, type PackKind, perKind } from '../format/layout.ts';
+import { PACK_KINDS, type PackKind } from '../format/layout.ts';
 import type { ChunkIndex, ChunkPlace } from '../index/chunk-index.ts';
 import { PathLog } from '../path-log.ts';
 import { type CopyReader, throwIfAnyAway } from '../read/copy-reader.ts';
@@ -16,7 +16,6 @@ import { rootOf, type Visitor, walkFile, walkFolder } from '../read/walk.ts';
 import type { Run } from '../run.ts';
 import type { BytePath } from '../system/byte-path.ts';
 import type { SignedManifest } from '../target/publish.ts';
-import { Crew } from '../threads/crew.ts';
 import { checkAnchors } from './anchors.ts';
 import { BlockChecker } from './block-checker.ts';
 import { Sample } from './sample.ts';
@@ -35,11 +34,13 @@ const MAX_FAULT_LINES = 100;
 
 /** Checks one copy of a restore point by itself. Damage is `restore_corrupt`. Returns the warnings. */
 export async function verify(request: VerifyRequest, run: Run): Promise<string[]> {
-  const { copy } = request;
+  const { copy, unwrap, depth } = request;
   run.meter.stage = 'checking sizes';
   const [data, tree] = await Promise.all([copy.index('data'), copy.index('tree')]);
   const faults = await checkAnchors(copy.target, request.manifest, request.keySlots);
-  const point = new PointCheck(request, { data, tree }, run);
+  const indexes = { data, tree };
+  await using checker = new BlockChecker({ copy, indexes, unwrap, wholePacks: depth === 'full' }, run.signal);
+  const point = new PointCheck(request, indexes, checker, run);
 
   await point.findBlocks();
   run.meter.stage = 'decoding';
@@ -78,10 +79,15 @@ class PointCheck {
   readonly #indexes: Record<PackKind, ChunkIndex>;
   readonly #run: Run;
   readonly #trees: TreeReader;
-  readonly #toCheck = perKind(() => new Set<number>());
-  readonly #damaged = perKind(() => new Set<number>());
+  readonly #checker: BlockChecker;
 
-  constructor(request: VerifyRequest, indexes: Record<PackKind, ChunkIndex>, run: Run) {
+  constructor(
+    request: VerifyRequest,
+    indexes: Record<PackKind, ChunkIndex>,
+    checker: BlockChecker,
+    run: Run,
+  ) {
+    this.#checker = checker;
     this.#request = request;
     this.#indexes = indexes;
     this.#run = run;
@@ -91,6 +97,7 @@ class PointCheck {
   async findBlocks(): Promise<void> {
     const { depth, sampleFiles, snapshot } = this.#request;
     const sample = new Sample<{ path: BytePath; content: Content }>(depth === 'sample' ? sampleFiles : 0);
+    if (depth === 'full') this.#run.meter.totalBytes = snapshot.sizes.bytes;
 
     await walkFolder(this.#trees, '/', rootOf(snapshot), {
       ...this.#collector(depth === 'full'),
@@ -105,18 +112,11 @@ class PointCheck {
 
     if (depth === 'sample')
       this.#run.log('info', `Decoding a sample of ${count(sample.items.length, 'file')}.`);
-    if (depth === 'full') this.#run.meter.totalBytes = snapshot.sizes.bytes;
   }
 
   async checkBlocks(): Promise<void> {
-    const { copy, unwrap, depth } = this.#request;
-    await using crew = new Crew(this.#run.signal);
-    const checker = new BlockChecker(crew, copy, unwrap);
-
-    for (const kind of PACK_KINDS) {
-      this.#damaged[kind] = await checker.check(kind, this.#toCheck[kind], depth === 'full');
-      this.hasGaps ||= this.#damaged[kind].size > 0;
-    }
+    await this.#checker.finish();
+    this.hasGaps ||= PACK_KINDS.some((kind) => this.#checker.damaged[kind].size > 0);
   }
 
   /** Logs each path that this copy cannot give back, and returns how many there are. */
@@ -129,7 +129,7 @@ class PointCheck {
     };
     const need = (kind: PackKind, id: ChunkId, path: BytePath, length?: number): void => {
       const place = this.#placeOf(kind, id, length);
-      if (!place || this.#damaged[kind].has(place.block)) report(path);
+      if (!place || this.#checker.damaged[kind].has(place.block)) report(path);
     };
 
     await walkFolder(this.#trees, '/', rootOf(this.#request.snapshot), {
@@ -144,7 +144,7 @@ class PointCheck {
     const need = (kind: PackKind, id: ChunkId, length?: number): void => {
       const place = this.#placeOf(kind, id, length);
       if (!place) this.hasGaps = true;
-      else if (decode || place.state === 'suspect') this.#toCheck[kind].add(place.block);
+      else if (decode || place.state === 'suspect') this.#checker.want(kind, place.block);
     };
     return {
       treeChunk: (id) => need('tree', id),
