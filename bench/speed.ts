@@ -85,7 +85,11 @@ async function takeTurn(
     restored = await repository.restore(join(folder, 'restored'));
   };
   results.set('restore', await timed(restore));
-  await checkRestore(source, restored);
+  await checkRestore(
+    source,
+    restored,
+    tool.isPeer ? (finding) => progress(`${tool.name}: ${finding}`) : undefined,
+  );
 
   if (input === 'tree') results.set('verify', await timed(() => repository.verify()));
   // Restored trees stay until the end: ext4 is slow to make files for minutes after many were deleted.

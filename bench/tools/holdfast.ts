@@ -26,5 +26,5 @@ export function holdfastOn(server: Server): Tool {
       verify: () => server.job(`${point}/verifications`, { depth: 'full' }),
     };
   }
-  return { name: 'Holdfast', version: packageVersion(), create };
+  return { name: 'Holdfast', version: packageVersion(), isPeer: false, create };
 }

@@ -75,7 +75,7 @@ export async function findPeers(): Promise<Tool[]> {
   for (const { name, create, versionArgument } of PEERS) {
     try {
       const version = /\d+\.\d+\.\d+/.exec(await run(name, [versionArgument]))?.[0] ?? 'of unknown version';
-      found.push({ name, version, create });
+      found.push({ name, version, isPeer: true, create });
     } catch (error) {
       if (systemCodeOf(error) !== 'ENOENT') throw error;
     }

@@ -12,6 +12,8 @@ export interface Repository {
 export interface Tool {
   readonly name: string;
   readonly version: string;
+  /** A peer may give back other modes or times, and is still timed. */
+  readonly isPeer: boolean;
   /** `folder` is empty, and takes the repository and the tool's cache. */
   create(folder: string, source: string): Promise<Repository>;
 }

@@ -10,7 +10,9 @@ import type { Packers } from './packers.ts';
 
 /** Always has room for a whole chunk after the uncut bytes carried over from the slab before. */
 const SLAB_BYTES = MAX_CHUNK + 2 * MIB;
-const SLABS_PER_PACKER = 2;
+
+/** Besides one in each packer's hands: one that is being read, and one ready for whoever is free first. */
+const SPARE_SLABS = 2;
 
 export interface CutFile {
   /** Settles when the packers have hashed the last chunk, by which time other files are being read. */
@@ -59,7 +61,7 @@ export class FileCutter {
     this.#storeList = storeList;
     this.#onRead = onRead;
     const slab = (): Buffer => Buffer.from(new SharedArrayBuffer(SLAB_BYTES));
-    this.#slabs = new Pool(Array.from({ length: packers.count * SLABS_PER_PACKER + 1 }, slab));
+    this.#slabs = new Pool(Array.from({ length: packers.count + SPARE_SLABS }, slab));
   }
 
   async cut(descriptor: number, size: number): Promise<CutFile> {

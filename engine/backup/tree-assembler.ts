@@ -12,6 +12,9 @@ import type { Tally } from './tally.ts';
 const MAX_WAITING = 4096;
 const MAX_OPEN_FOLDERS = 128;
 
+/** Steps that need no waiting still stop this often, for a cancel to be heard and the trees to be stored. */
+const STEPS_BETWEEN_PAUSES = 512;
+
 /** One thing that the walk met. A `later` entry is asked for only when its turn comes. */
 export type Step =
   | { readonly kind: 'entry'; readonly entry: Entry }
@@ -32,6 +35,7 @@ export class TreeAssembler {
   readonly #levels: Level[] = [];
   #listing: ListingBuilder;
   #openFolders = 0;
+  #sincePause = 0;
 
   constructor(store: ChunkStore, tally: Tally) {
     this.#store = store;
@@ -40,12 +44,16 @@ export class TreeAssembler {
   }
 
   get isBehind(): boolean {
+    if (this.#waiting.length === 0) return this.#sincePause >= STEPS_BETWEEN_PAUSES;
     return this.#waiting.length >= MAX_WAITING || this.#openFolders >= MAX_OPEN_FOLDERS;
   }
 
   push(step: Step): void {
-    this.#waiting.push(step);
     if (step.kind === 'leave') this.#openFolders++;
+    // Where nothing has changed no step has to wait, and the collector need not carry any.
+    if (step.kind === 'later' || this.#waiting.length > 0) this.#waiting.push(step);
+    else this.#apply(step);
+    this.#sincePause++;
   }
 
   /** Takes only the oldest steps, so that the packers still have work while the walk goes on. */
@@ -68,13 +76,18 @@ export class TreeAssembler {
 
   async #take(steps: number): Promise<void> {
     for (const step of this.#waiting.splice(0, steps)) {
-      if (step.kind === 'entry') this.#add(step.entry);
-      else if (step.kind === 'later') this.#add(await step.entry());
-      else if (step.kind === 'enter') this.#enter(step.entry);
-      else this.#leave(step.folder);
+      if (step.kind === 'later') this.#add(await step.entry());
+      else this.#apply(step);
     }
+    this.#sincePause = 0;
     await this.#store.keepPace();
     await giveWay();
+  }
+
+  #apply(step: Exclude<Step, { kind: 'later' }>): void {
+    if (step.kind === 'entry') this.#add(step.entry);
+    else if (step.kind === 'enter') this.#enter(step.entry);
+    else this.#leave(step.folder);
   }
 
   #add(entry: Entry | undefined): void {

@@ -5,9 +5,15 @@ export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
+/** Buffer's own methods for 64 bits work through several BigInts. */
+const WORD = new DataView(new ArrayBuffer(8));
+
+/** Up to this length, a loop is quicker than a call into Node. */
+const SHORT_STRING = 32;
+
 /** Writes the primitives of the format. Strings are bytes, one character each. */
 export class BinaryWriter {
-  #buffer = Buffer.allocUnsafe(512);
+  #buffer: Buffer = Buffer.allocUnsafe(512);
   #length = 0;
 
   get length(): number {
@@ -24,12 +30,14 @@ export class BinaryWriter {
 
   uint64(value: bigint): void {
     this.#reserve(8);
-    this.#length = this.#buffer.writeBigUInt64LE(BigInt.asUintN(64, value), this.#length);
+    WORD.setBigUint64(0, value, true);
+    for (let at = 0; at < 8; at++) this.#buffer[this.#length++] = WORD.getUint8(at);
   }
 
   fixed(bytes: string): void {
     this.#reserve(bytes.length);
-    this.#length += this.#buffer.write(bytes, this.#length, 'latin1');
+    if (bytes.length > SHORT_STRING) this.#length += this.#buffer.write(bytes, this.#length, 'latin1');
+    else for (let at = 0; at < bytes.length; at++) this.#buffer[this.#length++] = bytes.charCodeAt(at);
   }
 
   sized(bytes: string): void {
@@ -67,11 +75,13 @@ export class BinaryWriter {
 /** Reads what BinaryWriter wrote. Any bytes at all end in a value or in `restore_corrupt`. */
 export class BinaryReader {
   readonly #bytes: Buffer;
+  readonly #view: DataView;
   readonly #what: string;
   #offset = 0;
 
   constructor(bytes: Uint8Array, what: string) {
     this.#bytes = asBuffer(bytes);
+    this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     this.#what = what;
   }
 
@@ -92,7 +102,7 @@ export class BinaryReader {
   }
 
   uint64(): bigint {
-    return this.#bytes.readBigUInt64LE(this.#advance(8));
+    return this.#view.getBigUint64(this.#advance(8), true);
   }
 
   fixed(length: number): string {
