@@ -2,15 +2,18 @@
 // The files in this folder are plain JavaScript, because the system's Node may be as old as 20.
 import { fileURLToPath } from 'node:url';
 import { findNode } from './find-node.js';
+import { HEAP_FLAGS } from './heap-flags.js';
 import { runMain } from './run-main.js';
 
 const node = findNode();
 const args = process.argv.slice(2);
+const isRightNode = node === process.execPath;
 
-if (node === process.execPath) {
+if (isRightNode && HEAP_FLAGS.every((flag) => process.execArgv.includes(flag))) {
   await runMain();
 } else if (process.execve) {
-  process.execve(node, [node, fileURLToPath(import.meta.url), ...args], process.env);
+  const flags = [...HEAP_FLAGS, ...(isRightNode ? process.execArgv : [])];
+  process.execve(node, [node, ...flags, fileURLToPath(import.meta.url), ...args], process.env);
 } else {
   const { relay } = await import('./relay.js');
   relay(node, args, process.cwd());

@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import { constants } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { fail } from './fail.js';
+import { HEAP_FLAGS } from './heap-flags.js';
 
 const ENTRY = fileURLToPath(new URL('relayed.js', import.meta.url));
 
@@ -20,7 +21,7 @@ const ECHO_MS = 200;
  * @returns {void}
  */
 export function relay(node, args, cwd) {
-  const child = spawn(node, [ENTRY, ...args], {
+  const child = spawn(node, [...HEAP_FLAGS, ENTRY, ...args], {
     cwd,
     detached: true,
     stdio: ['inherit', 'inherit', 'inherit', 'pipe'],

@@ -56,14 +56,14 @@ export class ChunkIndex {
 
   add(pack: PackInfo, table: PackTable): void {
     const row = this.#packs.append();
-    this.#packs.setId(row, pack.hash, 'hex');
+    this.#packs.setHexId(row, pack.hash);
     this.#packs.set(row, PACK.size, pack.size);
     this.#packs.set(row, PACK.state, PACK_STATES.indexOf(pack.state));
     this.#packs.set(row, PACK.firstBlock, this.#blocks.count);
 
     const firstKey = this.#keys.append(table.keys.length);
     table.keys.forEach(({ generation, wrapped }, place) => {
-      this.#keys.setId(firstKey + place, wrapped, 'hex');
+      this.#keys.setHexId(firstKey + place, wrapped);
       this.#keys.set(firstKey + place, KEY.generation, generation);
     });
 

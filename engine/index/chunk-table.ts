@@ -19,6 +19,9 @@ function wordOf(id: ChunkId, word: number): number {
   return (low | (id.charCodeAt(at + 3) << 24)) >>> 0;
 }
 
+/** Scaled, since the remainder of a number above 2^31 is a slow call in V8. */
+const homeOf = (word: number, slots: number): number => ((word / 2 ** 32) * slots) | 0;
+
 /**
  * A hash table from chunk ID to one 32-bit value, with rows numbered in the order they were added.
  * A chunk costs 36 bytes for its row and at most 4 / (0.7 / 1.5) = 8.6 for slots.
@@ -59,7 +62,7 @@ export class ChunkTable {
     const slot = this.#slotOf(id);
     const hidden = this.#slots.get(slot, 0) - 1;
     const row = this.#rows.append();
-    this.#rows.setId(row, id, 'latin1');
+    for (let word = 0; word < ID_WORDS; word++) this.#rows.set(row, word, wordOf(id, word));
     this.#rows.set(row, VALUE, value);
     this.#slots.set(slot, 0, row + 1);
     return hidden;
@@ -81,7 +84,7 @@ export class ChunkTable {
   #slotOf(id: ChunkId): number {
     const size = this.#slots.count;
     const first = wordOf(id, 0);
-    for (let slot = first % size; ; slot = slot + 1 === size ? 0 : slot + 1) {
+    for (let slot = homeOf(first, size); ; slot = slot + 1 === size ? 0 : slot + 1) {
       const row = this.#slots.get(slot, 0) - 1;
       if (row === NO_ROW || (this.#rows.get(row, 0) === first && this.#restMatches(row, id))) return slot;
     }
@@ -101,7 +104,7 @@ export class ChunkTable {
     // Newest first, so that of two rows with one ID a search meets the newer.
     const size = this.#slots.count;
     for (let row = this.count - 1; row >= 0; row--) {
-      let slot = this.#rows.get(row, 0) % size;
+      let slot = homeOf(this.#rows.get(row, 0), size);
       while (this.#slots.get(slot, 0) !== 0) slot = slot + 1 === size ? 0 : slot + 1;
       this.#slots.set(slot, 0, row + 1);
     }

@@ -63,8 +63,8 @@ export class Rows {
     return this.#bytes.toString(encoding, start, start + ID_BYTES);
   }
 
-  setId(row: number, id: string, encoding: 'latin1' | 'hex'): void {
-    this.#bytes.write(id, this.#at(row, 0) * 4, ID_BYTES, encoding);
+  setHexId(row: number, id: string): void {
+    this.#bytes.write(id, this.#at(row, 0) * 4, ID_BYTES, 'hex');
   }
 
   /** In a field that never falls from row to row: the last row where it is at most `value`. */

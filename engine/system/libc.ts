@@ -89,6 +89,7 @@ const futimens = declare('futimens', 'int', 'int, const void *');
 const utimensat = declare('utimensat', 'int', 'int, const char *, const void *, int');
 const lseek = declare('lseek', 'int64_t', 'int, int64_t, int', [ENXIO, EINVAL, ESPIPE, ENOTSUP]);
 const mknod = declare('mknod', 'int', 'const char *, uint32_t, uint64_t');
+const mallocTrim = declare('malloc_trim', 'int', 'size_t');
 const flock = declare('flock', 'int', 'int, int', [EAGAIN]);
 const getFlags = declare('ioctl', 'int', 'int, uint64_t, void *', [ENOTTY, ENOTSUP, EINVAL, ENOSYS]);
 const setFlags = declare('ioctl', 'int', 'int, uint64_t, const void *');
@@ -164,6 +165,11 @@ export function syncFileSystem(descriptor: number): Promise<void> {
       else resolve();
     });
   });
+}
+
+/** glibc keeps what ended threads have freed, in arenas that the next job's threads may not get. */
+export function trimHeap(): void {
+  mallocTrim(0);
 }
 
 /** The kernel drops such a lock when its holder dies, so none is ever left for a person to remove. */

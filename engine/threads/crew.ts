@@ -1,16 +1,11 @@
 import { availableParallelism } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { parentPort, type Transferable, Worker } from 'node:worker_threads';
+import { trimHeap } from '../system/libc.ts';
 import { type Methods, Rpc } from './rpc.ts';
 
 /** Each thread holds packs in memory, and past four the target is the limit anyway. */
 export const THREAD_COUNT = Math.min(availableParallelism(), 4);
-
-/** Left to itself, V8 lets this part of each thread's heap grow to several times as much. */
-const YOUNG_GENERATION_MB = 12;
-
-/** Under 2 GiB, V8 collects when a heap has doubled, not quadrupled. It is room for a folder of 10 million names. */
-const OLD_GENERATION_MB = 2000;
 
 /** A thread stuck in a system call on a dead mount must not hold up a cancel. It leaves when it can. */
 const STOP_PATIENCE_MS = 1000;
@@ -66,10 +61,6 @@ export class Crew {
       workerData: options.data,
       transferList: options.transfer,
       execArgv: [],
-      resourceLimits: {
-        maxYoungGenerationSizeMb: YOUNG_GENERATION_MB,
-        maxOldGenerationSizeMb: OLD_GENERATION_MB,
-      },
     });
     worker.on('error', (error) => this.fail(error));
     worker.on('exit', () => this.fail(new Error('A worker thread ended early.')));
@@ -87,5 +78,6 @@ export class Crew {
     this.fail(new Error('The work has ended.'));
     const gone = Promise.all(this.#members.map(({ exited }) => exited));
     await Promise.race([gone, delay(STOP_PATIENCE_MS, undefined, { ref: false })]);
+    if (this.#members.length > 0) trimHeap();
   }
 }

@@ -1,6 +1,7 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { HEAP_FLAGS } from '../../bin/heap-flags.js';
 import { isRunning } from '../../workers/embedded/orphans.ts';
 import { eventually } from '../support/holdfast.ts';
 import { writeScript } from '../support/scratch.ts';
@@ -38,6 +39,12 @@ describe.each(['Node 24', 'Node 22', 'Node 20'] as const)('under %s', (node) => 
 
     expect((await run.report()).args).toEqual(['exit', '3', 'a b', '--version']);
     expect(await run.ended).toBe(3);
+  });
+
+  it('starts the CLI with the limits of its heap', async () => {
+    const { flags } = await holdfast(install(node), 'exit', '0').report();
+
+    expect(flags).toEqual(expect.arrayContaining(HEAP_FLAGS));
   });
 
   it('delivers Ctrl-C once, and a signal to its pid', async () => {

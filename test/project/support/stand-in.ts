@@ -13,11 +13,12 @@ const args = process.argv.slice(2);
 if (args[0] === 'exit') process.exitCode = Number(args[1]);
 else setInterval(() => {}, 1000);
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => console.log(signal));
-console.log(JSON.stringify({ args, pid: process.pid, cwd: process.cwd() }));
+console.log(JSON.stringify({ args, flags: process.execArgv, pid: process.pid, cwd: process.cwd() }));
 `;
 
 export interface Report {
   readonly args: readonly string[];
+  readonly flags: readonly string[];
   readonly pid: number;
   readonly cwd: string;
 }
