@@ -35,8 +35,8 @@ export async function settled() {
 
 /** A repository on local targets, driven through the engine alone. */
 export class Repository {
-  readonly folder = scratch();
-  readonly source = join(this.folder, 'source');
+  readonly folder: string;
+  readonly source: string;
   readonly recoveryKey = createRecoveryKey();
   readonly keyring;
   readonly keySlots;
@@ -47,7 +47,9 @@ export class Repository {
   readonly #initialised = new Set();
   #restores = 0;
 
-  constructor(cipher = 'aes-256-gcm') {
+  constructor(cipher = 'aes-256-gcm', folder = scratch()) {
+    this.folder = folder;
+    this.source = join(folder, 'source');
     this.keyring = createKeyring(ulid(), cipher);
     this.keySlots = [createKeySlot(this.keyring, parseRecoveryKey(this.recoveryKey))];
   }
