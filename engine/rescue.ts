@@ -89,18 +89,7 @@ export class Rescue {
   /** Returns the warnings. */
   async restore({ pointId, ...request }: RescueRestore): Promise<string[]> {
     const [point] = await this.#points((id) => id === pointId);
-    if (!point) {
-      throw (
-        this.#failures.find(({ key }) => nameIn(key) === pointId)?.error ??
-        new HoldfastError(
-          'not_found',
-          this.#target.about(`it holds no restore point ${pointId} that this key opens.`),
-          {
-            hint: '`holdfast rescue list` shows the points that it does hold.',
-          },
-        )
-      );
-    }
+    if (!point) throw await this.#whyNotFound(pointId);
 
     const { keyring, manifest } = point;
     const copies = [new CopyReader(this.#target, metadataKeysOf(keyring))];
@@ -108,7 +97,21 @@ export class Rescue {
     return restore({ ...request, copies, unwrap, snapshot: manifest.snapshot, pointId }, this.run);
   }
 
+  /** A point whose manifest is there, and cannot be opened for damage to it or to its keys, is not absent. */
+  async #whyNotFound(pointId: string): Promise<HoldfastError> {
+    for (const { key, error } of this.#failures.toReversed()) {
+      const [repository = ''] = key.split('/');
+      const manifests = await this.#target.list(manifestFolder(repository));
+      if (manifests.some((manifest) => nameIn(manifest.key) === pointId)) return error;
+    }
+    const message = this.#target.about(`it holds no restore point ${pointId} that this key opens.`);
+    return new HoldfastError('not_found', message, {
+      hint: '`holdfast rescue list` shows the points that it does hold.',
+    });
+  }
+
   async #points(isWanted: (id: string) => boolean): Promise<FoundPoint[]> {
+    this.#failures.length = 0;
     const points: FoundPoint[] = [];
     for (const keyring of await this.#keyrings()) {
       const objects = await this.#target.list(manifestFolder(keyring.repositoryId));
@@ -162,16 +165,24 @@ export class Rescue {
 
     let best: Keyring | undefined;
     for (const slot of slots) {
-      const keyring = await this.#read(slot, (bytes) => {
-        const opened = openKeySlot(bytes, this.#recoveryKey);
-        // Damage to its key ID would make it look like another key's slot, and hide the repository.
-        if (!opened && sha256Hex(bytes) !== nameIn(slot.key)) throw corrupt('The key slot is damaged.');
-        return opened;
-      });
-      if (keyring?.repositoryId !== repository) continue;
-      if (keyring.generations.length > (best?.generations.length ?? 0)) best = keyring;
+      const keyring = await this.#read(slot, (bytes) => this.#openSlot(repository, slot.key, bytes));
+      if (keyring && keyring.generations.length > (best?.generations.length ?? 0)) best = keyring;
     }
     return best;
+  }
+
+  #openSlot(repository: string, key: string, bytes: Buffer): Keyring | undefined {
+    let keyring: Keyring | undefined;
+    try {
+      keyring = openKeySlot(bytes, this.#recoveryKey);
+    } catch (error) {
+      if (!hasCode(error, 'schema_version_mismatch') || sha256Hex(bytes) === nameIn(key)) throw error;
+    }
+    // Damage to its key ID or format would make it look like another key's slot, or a later version's.
+    if (!keyring && sha256Hex(bytes) !== nameIn(key)) throw corrupt('The key slot is damaged.');
+    if (keyring && keyring.repositoryId !== repository)
+      throw corrupt(`The key slot is that of another repository, ${keyring.repositoryId}.`);
+    return keyring;
   }
 
   /** One damaged object must not hide the rest. */

@@ -33,6 +33,9 @@ export function openEnvelope(keys: MetadataKeys, purpose: Purpose, bytes: Uint8A
   if (header.length < HEADER_BYTES || header.toString('latin1', 0, VERSION_AT) !== MAGIC) {
     throw corrupt(`The ${purpose} is damaged: its header is missing.`);
   }
+  if (header[VERSION_AT] !== FORMAT_VERSION || CIPHER_CODES[header.readUInt8(CIPHER_AT)] !== keys.cipher) {
+    throw corrupt(`The ${purpose} is damaged: its format or cipher is not that of the repository.`);
+  }
   // The cipher comes from the keyring and never from the header, so nobody can swap in a weaker one.
   return unseal(keyFor(keys, purpose, header), bytes.subarray(HEADER_BYTES), `The ${purpose}`);
 }

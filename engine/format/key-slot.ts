@@ -4,8 +4,9 @@ import { Cipher } from '../../domain/policy.ts';
 import { deriveKey } from '../crypto/hash.ts';
 import { type Keyring, randomKey } from '../crypto/keyring.ts';
 import { type SealKey, seal, unseal } from '../crypto/seal.ts';
+import { corrupt } from './corrupt.ts';
 import { HexKey, parseJson, parseVersioned } from './json.ts';
-import { FORMAT_VERSION } from './limits.ts';
+import { FORMAT_VERSION, MIB } from './limits.ts';
 
 const AnySlot = z.object({
   format: z.literal(FORMAT_VERSION),
@@ -29,6 +30,9 @@ const StoredKeyring: z.ZodType<Keyring> = z.object({
 });
 
 const RECOVERY_KIND = 'recovery';
+
+/** Room for 3,000 generations. A slot is parsed before anything vouches for it, at many times its size. */
+const MAX_SLOT = MIB;
 
 /** Tells a wrong key from a damaged slot, and reveals nothing of the key. */
 function keyIdOf(recoveryKey: Buffer): string {
@@ -58,6 +62,7 @@ export function createKeySlot(keyring: Keyring, recoveryKey: Buffer): string {
 
 /** The keyring, or undefined if the slot is for another key. */
 export function openKeySlot(bytes: Uint8Array, recoveryKey: Buffer): Keyring | undefined {
+  if (bytes.length > MAX_SLOT) throw corrupt('The key slot is damaged: it is too large.');
   if (parseVersioned(AnySlot, bytes, 'The key slot').kind !== RECOVERY_KIND) return undefined;
   const slot = parseJson(KeySlot, bytes, 'The key slot');
   if (slot.keyId !== keyIdOf(recoveryKey)) return undefined;

@@ -1,6 +1,6 @@
 import { createPublicKey, type KeyObject, sign, verify } from 'node:crypto';
 import { z } from 'zod';
-import { Id, Timestamp } from '../../domain/fields.ts';
+import { AbsolutePath, Count, Id, Timestamp } from '../../domain/fields.ts';
 import { BackupType, Cipher } from '../../domain/policy.ts';
 import { Snapshot } from '../../domain/snapshot.ts';
 import { privateKeyFrom } from '../crypto/curves.ts';
@@ -34,7 +34,10 @@ const Clear = z.object({
   sealed: z.base64(),
 });
 
-const Sealed = Snapshot.omit({ sizes: true }).extend({ names: Names });
+const Sealed = Snapshot.omit({ sizes: true }).extend({
+  names: Names,
+  paths: z.array(z.object({ path: AbsolutePath, files: Count })),
+});
 
 export interface Manifest extends z.infer<typeof Facts> {
   readonly names: z.infer<typeof Names>;
@@ -45,10 +48,10 @@ export interface Manifest extends z.infer<typeof Facts> {
 export function signManifest(manifest: Manifest, keyring: Keyring): string {
   const { names, snapshot, ...facts } = manifest;
   const { sizes, ...contents } = snapshot;
-  const hidden: z.infer<typeof Sealed> = { names, ...contents };
-  const sealed = sealEnvelope(metadataKeysOf(keyring), 'manifest', Buffer.from(JSON.stringify(hidden)));
 
   // Parsing refuses to sign what no reader would accept.
+  const hidden = Sealed.parse({ names, ...contents });
+  const sealed = sealEnvelope(metadataKeysOf(keyring), 'manifest', Buffer.from(JSON.stringify(hidden)));
   const line = JSON.stringify(
     Clear.parse({
       format: FORMAT_VERSION,
@@ -65,7 +68,15 @@ export function signManifest(manifest: Manifest, keyring: Keyring): string {
 }
 
 export function openManifest(bytes: Uint8Array, keyring: Keyring): Manifest {
-  const clear = parseVersioned(Clear, signedLine(asBuffer(bytes), keyring), 'The manifest');
+  const { line, generation } = signedLine(asBuffer(bytes), keyring);
+  const clear = parseVersioned(Clear, line, 'The manifest');
+  const isOwn = clear.repository === keyring.repositoryId && clear.cipher === keyring.cipher;
+  if (!isOwn || clear.keyGeneration !== generation) {
+    throw corrupt(
+      'The manifest is damaged: its repository, cipher or key generation is not that of its keys.',
+    );
+  }
+
   const hidden = openEnvelope(metadataKeysOf(keyring), 'manifest', Buffer.from(clear.sealed, 'base64'));
   const { names, ...contents } = parseJson(Sealed, hidden, 'The manifest');
   return { ...Facts.parse(clear), names, snapshot: { ...contents, sizes: clear.sizes } };
@@ -75,14 +86,16 @@ function signingKeyOf({ generations }: Keyring, generation: number): KeyObject {
   return privateKeyFrom('ed25519', ofGeneration(generations, generation).signingKey);
 }
 
-/** Nothing but the key generation is read from the line until its signature holds. */
-function signedLine(bytes: Buffer, keyring: Keyring): Buffer {
+/** Each generation is tried, because parsing what nobody has signed could take many times its size in memory. */
+function signedLine(bytes: Buffer, keyring: Keyring): { line: Buffer; generation: number } {
   const line = bytes.subarray(0, Math.max(0, bytes.indexOf('\n')));
   const signature = /^\n([0-9a-f]{128})\n$/.exec(bytes.toString('latin1', line.length))?.[1];
-  const { keyGeneration } = parseJson(Clear.pick({ keyGeneration: true }), line, 'The manifest');
-  const publicKey = createPublicKey(signingKeyOf(keyring, keyGeneration));
-  if (signature === undefined || !verify(null, line, publicKey, Buffer.from(signature, 'hex'))) {
-    throw corrupt('The manifest is damaged or forged: its signature does not hold.');
+  for (let generation = keyring.generations.length; signature && generation > 0; generation--) {
+    const publicKey = createPublicKey(signingKeyOf(keyring, generation));
+    if (verify(null, line, publicKey, Buffer.from(signature, 'hex'))) return { line, generation };
   }
-  return line;
+  throw corrupt(
+    `The manifest is damaged or forged, or is from after key generation ${keyring.generations.length}: ` +
+      'its signature does not hold.',
+  );
 }

@@ -1,10 +1,12 @@
 import { LRUCache } from 'lru-cache';
+import type { Snapshot } from '../../domain/snapshot.ts';
 import type { ChunkId } from '../crypto/hash.ts';
 import { type ChunkRef, totalLength } from '../format/block.ts';
 import { type Content, decodeContent, type Piece } from '../format/content.ts';
 import { corrupt } from '../format/corrupt.ts';
 import { decodeEntries, type Entry } from '../format/entry.ts';
 import { MIB } from '../format/limits.ts';
+import { Allowance } from './allowance.ts';
 
 /** Chunks that have been checked against their IDs, end to end in `bytes`. */
 export interface TreeBlock {
@@ -28,9 +30,15 @@ export class TreeReader {
       for (const { id } of chunks) this.#chunks.delete(id);
     },
   });
+  #walk: { readonly allowance: Allowance; readonly signal: AbortSignal } | undefined;
 
   constructor(fetch: FetchTreeBlock) {
     this.#fetch = fetch;
+  }
+
+  /** Until the next call, it gives no more entries and bytes than `sizes` has, and stops at `signal`. */
+  beginWalk(sizes: Snapshot['sizes'], signal: AbortSignal): void {
+    this.#walk = { allowance: new Allowance(sizes), signal };
   }
 
   /** The pieces of a file or listing in order, some at a time. `onList` hears of each list chunk used. */
@@ -54,8 +62,12 @@ export class TreeReader {
   async *entries(folder: Content, onChunk?: (id: ChunkId) => void): AsyncGenerator<readonly Entry[]> {
     let previous = '';
     for await (const pieces of this.pieces(folder, onChunk)) {
-      for (const { id } of pieces) {
-        const entries = decodeEntries(await this.#chunk(id), previous);
+      for (const { id, length } of pieces) {
+        const bytes = await this.#chunk(id);
+        // This also keeps out an empty chunk, which alone could repeat for ever with no name out of order.
+        if (bytes.length !== length) throw corrupt('A folder listing is damaged: it has the wrong length.');
+        const entries = decodeEntries(bytes, previous);
+        this.#walk?.allowance.spend(entries);
         previous = entries.at(-1)?.name ?? previous;
         if (id !== undefined) onChunk?.(id);
         yield entries;
@@ -64,6 +76,7 @@ export class TreeReader {
   }
 
   async #chunk(id: ChunkId | undefined): Promise<Uint8Array> {
+    this.#walk?.signal.throwIfAborted();
     if (id === undefined) throw corrupt('A folder listing is damaged: it has a hole.');
     if (!this.#chunks.has(id)) this.#keep(await this.#fetch(id));
 

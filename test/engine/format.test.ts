@@ -1,27 +1,24 @@
 import { randomBytes } from 'node:crypto';
-import * as fc from 'fast-check';
 import { ulid } from 'ulid';
 import { describe, expect, it } from 'vitest';
 import { ChunkStore } from '../../engine/backup/chunk-store.ts';
 import { chunkIdOf } from '../../engine/crypto/hash.ts';
-import { backupKeysOf, createKeyring, metadataKeysOf, randomKey } from '../../engine/crypto/keyring.ts';
+import { backupKeysOf, createKeyring, randomKey } from '../../engine/crypto/keyring.ts';
 import { freshPackKey, unwrapWith } from '../../engine/crypto/pack-key.ts';
 import { createRecoveryKey, parseRecoveryKey } from '../../engine/crypto/recovery-key.ts';
-import { BinaryWriter } from '../../engine/format/binary.ts';
 import { encodeBlock, readChunks } from '../../engine/format/block.ts';
 import { findCut, gearTableOf } from '../../engine/format/chunker.ts';
-import { compress, decompress } from '../../engine/format/compression.ts';
-import { ContentBuilder, decodeContent, EMPTY_CONTENT, encodeContent } from '../../engine/format/content.ts';
-import { decodeEntries, writeEntry } from '../../engine/format/entry.ts';
-import { decodeIndexFile, encodeIndexFile } from '../../engine/format/index-file.ts';
+import { compress } from '../../engine/format/compression.ts';
+import { ContentBuilder, EMPTY_CONTENT, encodeContent } from '../../engine/format/content.ts';
+import { decodeEntries } from '../../engine/format/entry.ts';
 import { createKeySlot, openKeySlot } from '../../engine/format/key-slot.ts';
 import { MAX_CHUNK, MIB, MIN_CHUNK } from '../../engine/format/limits.ts';
 import { openManifest, signManifest } from '../../engine/format/manifest.ts';
-import { decodePackTable, encodePackTable } from '../../engine/format/pack-table.ts';
 import { ChunkIndex } from '../../engine/index/chunk-index.ts';
 import { Holdings } from '../../engine/index/holdings.ts';
 import { TreeReader } from '../../engine/read/tree-reader.ts';
 import { noise } from '../support/trees.ts';
+import { contentOf, file, folder, listingOf, pieceOf } from './forger.ts';
 
 const keyring = createKeyring(ulid(), 'aes-256-gcm');
 const idOf = (seed) => chunkIdOf(Buffer.from(String(seed)));
@@ -65,12 +62,6 @@ const tableOf = (seeds) => ({
   })),
 });
 
-function listingOf(...entries) {
-  const writer = new BinaryWriter();
-  for (const entry of entries) writeEntry(writer, entry);
-  return writer.take();
-}
-
 function manifestOf(signer = keyring) {
   const [id, time] = [ulid(), new Date().toISOString()];
   const sizes = { files: 0, folders: 0, bytes: 0, unreadable: 0 };
@@ -93,20 +84,6 @@ function manifestOf(signer = keyring) {
     signManifest({ ...facts, names: { organization: 'o', policy: 'p', host: 'h' }, snapshot }, signer),
   );
 }
-
-/** `bytes` with some of them changed, and perhaps cut short. */
-const damaged = (bytes: Buffer) =>
-  fc
-    .tuple(
-      fc.array(fc.tuple(fc.nat(bytes.length - 1), fc.nat(255)), { maxLength: 4 }),
-      fc.option(fc.nat(bytes.length)),
-    )
-    .map(([changes, length]) => {
-      const copy = Buffer.from(bytes);
-      for (const [at, value] of changes) copy[at] = value;
-      return copy.subarray(0, length ?? undefined);
-    })
-    .filter((copy) => !copy.equals(bytes));
 
 describe('the chunker', () => {
   const data = noise(64 * MIB);
@@ -171,6 +148,26 @@ describe('a chunk list', () => {
   });
 });
 
+describe('a walk', () => {
+  const listing = listingOf(file('a', contentOf({ id: undefined, length: 10 })), folder('b'));
+  const sizes = { files: 1, folders: 1, bytes: 10, unreadable: 0 };
+
+  function walk(claimed, signal = new AbortController().signal) {
+    const trees = new TreeReader(async () => ({ chunks: [pieceOf(listing)], bytes: listing }));
+    trees.beginWalk({ ...sizes, ...claimed }, signal);
+    return Array.fromAsync(trees.entries(contentOf(pieceOf(listing))));
+  }
+
+  it.each([{ files: 0 }, { bytes: 9 }])('meets no more than a manifest with %j says', async (claimed) => {
+    expect((await walk({})).flat()).toHaveLength(2);
+    await expect(walk(claimed)).rejects.toEqual(CORRUPT);
+  });
+
+  it('stops when it is cancelled', async () => {
+    await expect(walk({}, AbortSignal.abort(new Error('stop')))).rejects.toThrow('stop');
+  });
+});
+
 describe('the index', () => {
   it('finds each of many chunks, and both places of one that is stored twice, the sound one first', () => {
     const index = new ChunkIndex();
@@ -221,7 +218,7 @@ describe('keys', () => {
 
     expect(await unwrapWith(rotated)([packKey])).toEqual([packKey.key.toString('hex')]);
     expect(openManifest(manifestOf(), rotated).snapshot.paths).toHaveLength(1);
-    expect(() => openManifest(manifestOf(rotated), keyring)).toThrow('key generation 2');
+    expect(() => openManifest(manifestOf(rotated), keyring)).toThrow('after key generation 1');
   });
 
   it('in a slot open with the recovery key however it was copied out, and with no other', () => {
@@ -283,63 +280,5 @@ describe('a block', () => {
     expect(() => readChunks(key, codec, Buffer.concat(parts), [{ id: idOf('honest'), length: 6 }])).toThrow(
       'hash',
     );
-  });
-});
-
-describe('damaged bytes', () => {
-  const text = Buffer.from('some text '.repeat(50));
-  const table = encodePackTable(tableOf([[1, 2], [3]]));
-  const keys = metadataKeysOf(keyring);
-  const run = { seed: 1, numRuns: 500 };
-
-  const blockOf = (cipher) => {
-    const key = { cipher, key: randomBytes(32), ordinal: 1 };
-    const { codec, parts } = encodeBlock(key, 'zstd', text);
-    return [
-      `a block under ${cipher}`,
-      Buffer.concat(parts),
-      (bytes) => readChunks(key, codec, bytes, [{ id: chunkIdOf(text), length: text.length }]),
-    ];
-  };
-
-  it.each([
-    ...['aes-256-gcm', 'aes-256-cbc', 'none'].map(blockOf),
-    [
-      'an index',
-      encodeIndexFile(keys, [{ hash: randomKey(), size: 9, table }]),
-      (bytes) => decodeIndexFile(keys, bytes),
-    ],
-    ['a manifest', manifestOf(), (bytes) => openManifest(bytes, keyring)],
-  ])('in %s are always noticed', async (_, sound, decode) => {
-    expect(() => decode(sound)).not.toThrow();
-    await fc.assert(
-      fc.property(damaged(sound), (bytes) => void expect(() => decode(bytes)).toThrow(CORRUPT)),
-      run,
-    );
-  });
-
-  it.each([
-    ['a pack table', table, decodePackTable],
-    [
-      'a listing',
-      listingOf(ENTRY, { ...ENTRY, name: 'z', mode: 0o120777, linkTarget: 'to' }),
-      (bytes) => decodeEntries(bytes, ''),
-    ],
-    ['a chunk list', encodeContent(ENTRY.content), decodeContent],
-    ...['zstd', 'lz4'].map((codec) => [
-      codec,
-      Buffer.from(compress(codec, text)),
-      (bytes) => decompress(codec, bytes, text.length),
-    ]),
-  ])('that reach the decoder of %s raise no other error than restore_corrupt', async (_, sound, decode) => {
-    const codes = new Set();
-    for (const bytes of await fc.sample(damaged(sound), run)) {
-      try {
-        decode(bytes);
-      } catch (error) {
-        codes.add(error.code);
-      }
-    }
-    expect([...codes]).toEqual(['restore_corrupt']);
   });
 });

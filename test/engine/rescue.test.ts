@@ -1,5 +1,5 @@
-import { cpSync, readFileSync, rmSync, truncateSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { createRecoveryKey } from '../../engine/crypto/recovery-key.ts';
 import { openRescue } from '../../engine/rescue.ts';
@@ -67,6 +67,24 @@ describe('rescue', () => {
       expect.stringContaining('key slot is damaged'),
       expect.stringContaining('signature'),
     ]);
+  });
+
+  it.each([
+    ['its salt', (slot) => slot.replace(/"salt":"./, '"salt":"x')],
+    ['its format', (slot) => slot.replace('"format":1', '"format":3')],
+    ['that of another repository', (_, other) => other],
+  ])('says that a point is damaged, and not absent, if its key slot is wrong: %s', async (_, spoil) => {
+    const target = copyOfTarget();
+    const [slot, other] = filesIn(target, /keys/);
+    writeFileSync(slot, spoil(readFileSync(slot, 'utf8'), readFileSync(other, 'utf8')));
+    using rescue = await open(target);
+    const restore = (pointId) => rescue.restore({ pointId, destination: scratch(), ifExists: 'fail' });
+
+    await expect(restore(basename(filesIn(target, /manifests/)[0]))).rejects.toMatchObject({
+      code: 'restore_corrupt',
+    });
+    await expect(restore('0'.repeat(26))).rejects.toMatchObject({ code: 'not_found' });
+    expect((await rescue.list()).problems).toHaveLength(1);
   });
 
   it("tells another installation's key from damage", async () => {
