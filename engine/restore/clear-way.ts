@@ -1,9 +1,9 @@
 import type { IfExists } from '../../domain/job.ts';
-import { type Entry, isFolder } from '../format/entry.ts';
+import { type Entry, isFolder, isSymlink } from '../format/entry.ts';
 import type { TreeReader } from '../read/tree-reader.ts';
 import { type BytePath, joinPath } from '../system/byte-path.ts';
 import type { Chosen } from './choice.ts';
-import { blocked, isEmptyFolder, lookAt, namesIn, occupied } from './destination.ts';
+import { blocked, isEmptyFolder, linked, lookAt, namesIn, occupied } from './destination.ts';
 import type { Site } from './protocol.ts';
 import { isUnfinished, resembles, temporaryName } from './unfinished.ts';
 
@@ -30,6 +30,8 @@ export async function checkWayIsClear(
     if (only) {
       if (!existing.isDirectory()) throw blocked(path);
       await checkWayIsClear(way, only, path, isLeftOver);
+    } else if (way.ifExists === 'overwrite') {
+      if (existing.isSymbolicLink() && !isSymlink(entry)) throw linked(path);
     } else if (way.ifExists === 'fail') {
       // An empty folder, such as a fresh mount point, holds nothing that could be lost.
       if (isFolder(entry) && existing.isDirectory() && (await isEmptyFolder(path))) continue;

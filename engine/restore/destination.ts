@@ -69,3 +69,11 @@ export function blocked(path: BytePath): HoldfastError {
     hint: 'Move it away, or restore to another folder.',
   });
 }
+
+/** A source path that is a link is stored as what it leads to. In its place, that would cut the link's users off. */
+export function linked(path: BytePath): HoldfastError {
+  const message = `${display(path)} is a link, and overwriting would replace the link, so nothing was restored.`;
+  return new HoldfastError('restore_destination_not_empty', message, {
+    hint: 'Restore to another folder, and copy from there to where the link leads. Or remove the link first.',
+  });
+}

@@ -127,6 +127,27 @@ describe('what exists at the destination', () => {
     expect(filesIn(tree).map((file) => contentOf(file))).toEqual(['new a', 'new b', 'mine', 'new c']);
   });
 
+  it.each(['docs', 'large'])(
+    'stops an overwrite if it is the link to %s that was the source path',
+    async (real) => {
+      const repository = new Repository();
+      const [to, link] = [
+        repository.pathOf('destination'),
+        join(writeTree(repository.source, FILES), 'link'),
+      ];
+      symlinkSync(real, link);
+      const point = await repository.backup({ source: { paths: [link] } });
+      symlinkSync(real, join(writeTree(join(to, repository.source), FILES), 'link'));
+      const before = describeTree(to);
+
+      await expect(repository.restore(point, { to, ifExists: 'overwrite' })).rejects.toMatchObject({
+        code: 'restore_destination_not_empty',
+        message: expect.stringContaining(`${link} is a link`),
+      });
+      expect(describeTree(to)).toEqual(before);
+    },
+  );
+
   it('is kept when skipping', async () => {
     const { repository, point, to, tree } = await backedUp();
     writeTree(tree, { 'docs/a': 'old a' });
