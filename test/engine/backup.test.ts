@@ -302,6 +302,7 @@ describe('a source that', () => {
 
     expect(point.warnings).toEqual(['1 file kept changing while being read.']);
     expect(repository.log).toContain('a-large changed while it was read');
+    expect(await repository.entryOf(point, 'a-large')).toMatchObject({ changed: true, unsettled: true });
     expect((await repository.restore(point)).warnings).toEqual([
       expect.stringContaining('1 file kept changing'),
     ]);

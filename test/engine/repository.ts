@@ -8,6 +8,9 @@ import { createRecoveryKey, parseRecoveryKey } from '../../engine/crypto/recover
 import { createKeySlot } from '../../engine/format/key-slot.ts';
 import { signManifest } from '../../engine/format/manifest.ts';
 import { CopyReader } from '../../engine/read/copy-reader.ts';
+import { treeBlocksOf } from '../../engine/read/tree-blocks.ts';
+import { TreeReader } from '../../engine/read/tree-reader.ts';
+import { rootOf } from '../../engine/read/walk.ts';
 import { replicate } from '../../engine/replicate.ts';
 import { restore } from '../../engine/restore/restore.ts';
 import { newMeter } from '../../engine/run.ts';
@@ -157,6 +160,15 @@ export class Repository {
     );
     await publishManifest(destination, point.manifest);
     return outcome;
+  }
+
+  /** What the point holds for a path below the source. */
+  async entryOf({ snapshot }, path: string) {
+    const trees = new TreeReader(treeBlocksOf(await this.copies(['a'])));
+    let entry = { content: rootOf(snapshot) };
+    for (const name of join(this.source, path).split('/').slice(1))
+      entry = (await Array.fromAsync(trees.entries(entry.content))).flat().find((each) => each.name === name);
+    return entry;
   }
 
   copies(names: string[]) {
