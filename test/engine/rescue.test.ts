@@ -1,4 +1,4 @@
-import { cpSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { createRecoveryKey } from '../../engine/crypto/recovery-key.ts';
@@ -7,6 +7,7 @@ import { getXattr } from '../../engine/system/libc.ts';
 import { scratch } from '../support/scratch.ts';
 import { FLAGS, inodeFlagsOf } from '../support/system.ts';
 import { describeTree, filesIn, flipByte } from '../support/trees.ts';
+import { editTree } from './random-edits.ts';
 import { newRun } from './repository.ts';
 
 const FIXTURE = join(import.meta.dirname, '../fixtures/format-1');
@@ -43,6 +44,21 @@ describe('the stored target of format 1', () => {
     expect(getXattr(join(tree, 'hello.txt'), 'user.note')).toBe('\x00\xff');
     expect(inodeFlagsOf(join(tree, 'noise'))).toBe(FLAGS.noDump);
   });
+
+  it.each([1, 2])('restores its wide point of key generation %i', async (generation) => {
+    const points = JSON.parse(readFileSync(join(FIXTURE, 'expected-wide.json'), 'utf8'));
+    const [pointId, expected] = Object.entries(points)[generation - 1];
+    using rescue = await open();
+    const destination = scratch();
+
+    expect(await rescue.restore({ pointId, destination, ifExists: 'fail' })).toEqual([]);
+
+    const tree = join(destination, 'srv/format-1');
+    expect(editTree(tree).filter(({ path }) => !path.startsWith('many/'))).toEqual(expected);
+    expect(readdirSync(join(tree, 'many')).sort()).toEqual(
+      Array.from({ length: 600 }, (_, at) => String(at).padStart(3, '0').padEnd(250, 'x')),
+    );
+  });
 });
 
 describe('rescue', () => {
@@ -51,7 +67,7 @@ describe('rescue', () => {
     for (const file of filesIn(target, /holdfast\.json|\/index\//)) rmSync(file);
     using rescue = await open(target);
 
-    expect(policiesOf(await rescue.list())).toEqual(['gcm-zstd', 'plain', 'cbc-lz4']);
+    expect(policiesOf(await rescue.list())).toEqual(['wide', 'wide', 'gcm-zstd', 'plain', 'cbc-lz4']);
   });
 
   it('names a damaged manifest and a damaged key slot, and lists the rest', async () => {
@@ -62,7 +78,7 @@ describe('rescue', () => {
 
     const findings = await rescue.list();
 
-    expect(policiesOf(findings)).toEqual(['plain']);
+    expect(policiesOf(findings)).toEqual(['wide', 'wide', 'plain']);
     expect(findings.problems).toEqual([
       expect.stringContaining('key slot is damaged'),
       expect.stringContaining('signature'),
