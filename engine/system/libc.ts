@@ -43,6 +43,11 @@ function declare(name: string, result: string, parameters: string, tolerated: re
   };
 }
 
+/** A function that Node's own program exports, or a library that it has loaded. Throws if there is none. */
+export function ownFunction(prototype: string): (...args: unknown[]) => unknown {
+  return koffi.load(null).func(prototype);
+}
+
 export function cString(value: BytePath): string | Buffer {
   const native = toNative(value);
   return typeof native === 'string' ? native : Buffer.concat([native, Buffer.of(0)]);
@@ -84,6 +89,7 @@ const futimens = declare('futimens', 'int', 'int, const void *');
 const utimensat = declare('utimensat', 'int', 'int, const char *, const void *, int');
 const lseek = declare('lseek', 'int64_t', 'int, int64_t, int', [ENXIO, EINVAL, ESPIPE, ENOTSUP]);
 const mknod = declare('mknod', 'int', 'const char *, uint32_t, uint64_t');
+const mallocTrim = declare('malloc_trim', 'int', 'size_t');
 const flock = declare('flock', 'int', 'int, int', [EAGAIN]);
 const getFlags = declare('ioctl', 'int', 'int, uint64_t, void *', [ENOTTY, ENOTSUP, EINVAL, ENOSYS]);
 const setFlags = declare('ioctl', 'int', 'int, uint64_t, const void *');
@@ -159,6 +165,11 @@ export function syncFileSystem(descriptor: number): Promise<void> {
       else resolve();
     });
   });
+}
+
+/** glibc keeps what ended threads have freed, in arenas that the next job's threads may not get. */
+export function trimHeap(): void {
+  mallocTrim(0);
 }
 
 /** The kernel drops such a lock when its holder dies, so none is ever left for a person to remove. */

@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { parentPort, type Transferable, Worker } from 'node:worker_threads';
+import { trimHeap } from '../system/libc.ts';
 import { type Methods, Rpc } from './rpc.ts';
 
 /** Each thread holds packs in memory, and past four the target is the limit anyway. */
@@ -77,5 +78,6 @@ export class Crew {
     this.fail(new Error('The work has ended.'));
     const gone = Promise.all(this.#members.map(({ exited }) => exited));
     await Promise.race([gone, delay(STOP_PATIENCE_MS, undefined, { ref: false })]);
+    if (this.#members.length > 0) trimHeap();
   }
 }

@@ -8,6 +8,9 @@ import { createRecoveryKey, parseRecoveryKey } from '../../engine/crypto/recover
 import { createKeySlot } from '../../engine/format/key-slot.ts';
 import { signManifest } from '../../engine/format/manifest.ts';
 import { CopyReader } from '../../engine/read/copy-reader.ts';
+import { treeBlocksOf } from '../../engine/read/tree-blocks.ts';
+import { TreeReader } from '../../engine/read/tree-reader.ts';
+import { rootOf } from '../../engine/read/walk.ts';
 import { replicate } from '../../engine/replicate.ts';
 import { restore } from '../../engine/restore/restore.ts';
 import { newMeter } from '../../engine/run.ts';
@@ -35,8 +38,8 @@ export async function settled() {
 
 /** A repository on local targets, driven through the engine alone. */
 export class Repository {
-  readonly folder = scratch();
-  readonly source = join(this.folder, 'source');
+  readonly folder: string;
+  readonly source: string;
   readonly recoveryKey = createRecoveryKey();
   readonly keyring;
   readonly keySlots;
@@ -47,7 +50,9 @@ export class Repository {
   readonly #initialised = new Set();
   #restores = 0;
 
-  constructor(cipher = 'aes-256-gcm') {
+  constructor(cipher = 'aes-256-gcm', folder = scratch()) {
+    this.folder = folder;
+    this.source = join(folder, 'source');
     this.keyring = createKeyring(ulid(), cipher);
     this.keySlots = [createKeySlot(this.keyring, parseRecoveryKey(this.recoveryKey))];
   }
@@ -155,6 +160,15 @@ export class Repository {
     );
     await publishManifest(destination, point.manifest);
     return outcome;
+  }
+
+  /** What the point holds for a path below the source. */
+  async entryOf({ snapshot }, path: string) {
+    const trees = new TreeReader(treeBlocksOf(await this.copies(['a'])));
+    let entry = { content: rootOf(snapshot) };
+    for (const name of join(this.source, path).split('/').slice(1))
+      entry = (await Array.fromAsync(trees.entries(entry.content))).flat().find((each) => each.name === name);
+    return entry;
   }
 
   copies(names: string[]) {
