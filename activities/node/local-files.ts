@@ -53,6 +53,7 @@ export function createNodeFiles(control: ReadingControl, dataDir: string): NodeF
       const reader = await RepositoryReader.open(control, reading, signal);
       const point = reader.point(snapshot);
       const found = await reader.reporting(requirePath(point, bytePathOf(path)));
+      point.trees.beginWalk(snapshot.sizes, signal);
       yield* reader.bytesOf(archiveSegments(point.trees, found, signal));
     },
 

@@ -1,4 +1,5 @@
 import { type DamagedBlock, decodeRun, type LoadedRun } from '../read/block-runs.ts';
+import { copyInto, release } from '../system/memory.ts';
 import { parentRpc } from '../threads/crew.ts';
 
 export interface DecodeTask {
@@ -15,8 +16,11 @@ export interface DecoderApi {
 parentRpc({
   decode: ({ run, writes, into }) => {
     const bytes = Buffer.from(into);
-    return decodeRun(run, (at, chunks) => {
-      for (const { position, offset } of writes[at] ?? []) (chunks[position] as Buffer).copy(bytes, offset);
+    const damaged = decodeRun(run, (at, chunks) => {
+      for (const { position, offset } of writes[at] ?? [])
+        copyInto(bytes, offset, chunks[position] as Buffer);
     });
+    release(run.bytes);
+    return damaged;
   },
 } satisfies DecoderApi);

@@ -3,6 +3,7 @@ import { totalLength } from '../format/block.ts';
 import { corrupt } from '../format/corrupt.ts';
 import { KIB, MAX_CHUNK, MIB } from '../format/limits.ts';
 import { type CopyReader, throwIfAnyAway } from '../read/copy-reader.ts';
+import { copyInto } from '../system/memory.ts';
 import { Crew } from '../threads/crew.ts';
 import { giveWay } from '../threads/give-way.ts';
 import { awaitedLater } from '../threads/pool.ts';
@@ -53,10 +54,17 @@ export async function* download(
   let spare: SharedArrayBuffer | undefined;
   for (let bytes = await fillNext(spare); bytes; ) {
     const ahead = awaitedLater(fillNext(spare));
-    // Copies, since the reader may still hold them when the buffer is filled again.
-    for (let at = 0; at < bytes.length; at += PART_BYTES)
-      yield Buffer.from(bytes.subarray(at, at + PART_BYTES));
+    yield* partsOf(bytes);
     [spare, bytes] = [bytes.buffer, await ahead];
+  }
+}
+
+/** Copies, since the reader may still hold them when the buffer is filled again. */
+function* partsOf(bytes: Buffer): Generator<Buffer> {
+  for (let at = 0; at < bytes.length; at += PART_BYTES) {
+    const part = Buffer.allocUnsafe(Math.min(PART_BYTES, bytes.length - at));
+    copyInto(part, 0, bytes.subarray(at, at + part.length));
+    yield part;
   }
 }
 
@@ -89,7 +97,7 @@ function layOut(
   for (const segment of batch) {
     if (segment.kind === 'chunk') chunks.push({ ...segment, offset });
     else if (segment.kind === 'zeros') bytes.fill(0, offset, offset + segment.length);
-    else segment.bytes.copy(bytes, offset);
+    else copyInto(bytes, offset, segment.bytes);
     offset += segment.length;
   }
   return { bytes, chunks };

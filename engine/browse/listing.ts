@@ -5,6 +5,10 @@ import { corrupt } from '../format/corrupt.ts';
 import { type Entry, isFolder } from '../format/entry.ts';
 import type { TreeReader } from '../read/tree-reader.ts';
 import { type BytePath, joinPath } from '../system/byte-path.ts';
+import { giveWay } from '../threads/give-way.ts';
+
+/** At least 16 GB of entries. A few forged lists can unfold into more pieces than memory holds. */
+const MAX_PIECES = 250_000;
 
 /** An entry, and where it is in the restore point. */
 export interface Found {
@@ -35,11 +39,7 @@ export class Listing {
   static async of(trees: TreeReader, folder: Found | undefined): Promise<Listing> {
     if (!folder || !isFolder(folder.entry)) return new Listing(trees, '/', []);
     try {
-      return new Listing(
-        trees,
-        folder.path,
-        (await Array.fromAsync(trees.pieces(folder.entry.content))).flat(),
-      );
+      return new Listing(trees, folder.path, await allPieces(trees, folder.entry.content));
     } catch (error) {
       throw damageAt(folder.path, error);
     }
@@ -92,4 +92,13 @@ export class Listing {
       throw damageAt(this.#path, error);
     }
   }
+}
+
+async function allPieces(trees: TreeReader, folder: Content): Promise<Piece[]> {
+  const all: Piece[] = [];
+  for await (const pieces of trees.pieces(folder)) {
+    if (all.push(...pieces) > MAX_PIECES) throw corrupt('Its listing is damaged: it has too many pieces.');
+    await giveWay();
+  }
+  return all;
 }

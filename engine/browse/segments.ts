@@ -4,6 +4,7 @@ import { corrupt } from '../format/corrupt.ts';
 import { MAX_CHUNK } from '../format/limits.ts';
 import type { TreeReader } from '../read/tree-reader.ts';
 import type { BytePath } from '../system/byte-path.ts';
+import { giveWay } from '../threads/give-way.ts';
 import { damageAt, type Found } from './listing.ts';
 
 /** A stretch of a download, before any content has been fetched. None is much longer than a chunk. */
@@ -29,7 +30,10 @@ export function* zeros(length: number): Generator<Segment> {
 
 export async function* piecesOf(trees: TreeReader, { path, entry }: Found): AsyncGenerator<Piece> {
   try {
-    for await (const pieces of trees.pieces(entry.content)) yield* pieces;
+    for await (const pieces of trees.pieces(entry.content)) {
+      await giveWay();
+      yield* pieces;
+    }
   } catch (error) {
     throw damageAt(path, error);
   }

@@ -101,6 +101,14 @@ describe('browsing', () => {
     expect(pathsOf(page)).toEqual([`${'/d'.repeat(12_000)}/leaf`]);
   });
 
+  it('refuses a forged listing that unfolds into a billion pieces', async () => {
+    const { mode, content } = stored.folder('forged', { file: {} });
+    let [piece] = content.pieces;
+    for (const depth of [0, 1, 2]) piece = stored.list({ depth, pieces: Array(1000).fill(piece) });
+    const point = stored.point({ forged: { mode, content: { depth: 3, pieces: [piece] } } });
+    await expect(search(point, '/forged', CHILDREN, ALL)).rejects.toMatchObject({ code: 'restore_corrupt' });
+  });
+
   it('stops when its caller has left', async () => {
     const paging = { ...ALL, signal: AbortSignal.abort(new Error('gone')) };
     await expect(search(stored.point(sample()), '/', matching('*'), paging)).rejects.toThrow('gone');
