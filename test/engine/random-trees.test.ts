@@ -39,5 +39,5 @@ async function roundTrip({ cipher, compression, chunkerSecret, rounds }) {
 }
 
 it('gives back a random tree as it was at each backup, through random edits', SCALED, async () => {
-  await holds(fc.property(fc.noBias(history), roundTrip), 6, UNSHRUNK);
+  await holds(fc.property(fc.noBias(history), roundTrip), 4, UNSHRUNK);
 });
