@@ -91,6 +91,7 @@ class Replication {
     };
 
     this.#run.meter.files = 0;
+    this.#trees.beginWalk(this.#request.snapshot.sizes, this.#run.signal);
     await walkFolder(this.#trees, '/', rootOf(this.#request.snapshot), {
       entry: () => this.#run.meter.files++,
       treeChunk: (id) => need('tree', id),

@@ -87,6 +87,7 @@ async function write(
   await flusher.watch(destination);
   await writers.open({ pointId, destination });
 
+  trees.beginWalk(request.snapshot.sizes, run.signal);
   const planner = new Planner(
     { writers: writers.all, copies, unwrap, ledger, run },
     { trees, flusher, ifExists, isResumed },

@@ -99,6 +99,7 @@ class PointCheck {
     const sample = new Sample<{ path: BytePath; content: Content }>(depth === 'sample' ? sampleFiles : 0);
     if (depth === 'full') this.#run.meter.totalBytes = snapshot.sizes.bytes;
 
+    this.#trees.beginWalk(snapshot.sizes, this.#run.signal);
     await walkFolder(this.#trees, '/', rootOf(snapshot), {
       ...this.#collector(depth === 'full'),
       entry: (path, entry) => {
@@ -132,6 +133,7 @@ class PointCheck {
       if (!place || this.#checker.damaged[kind].has(place.block)) report(path);
     };
 
+    this.#trees.beginWalk(this.#request.snapshot.sizes, this.#run.signal);
     await walkFolder(this.#trees, '/', rootOf(this.#request.snapshot), {
       treeChunk: (id, path) => need('tree', id, path),
       dataChunk: ({ id, length }, path) => need('data', id, path, length),
