@@ -54,6 +54,11 @@ const CHANGED = 16;
 const ALL_FLAGS = 31;
 const INODE_FLAGS_TAG = 1;
 const MAX_ID = 2 ** 32 - 1;
+/** Far above any file system's. Each path below a folder repeats its name, so a vast one would be costly. */
+const MAX_NAME = 4096;
+/** Linux lists at most 64 KiB of names, and each takes two bytes or more. */
+const MAX_XATTRS = 32_768;
+const MAX_EXTRAS = 256;
 const BILLION = 1_000_000_000n;
 
 export const typeOf = ({ mode }: Pick<Entry, 'mode'>): number => mode & 0o170000;
@@ -124,14 +129,25 @@ function writeExtras(writer: BinaryWriter, { inodeFlags }: Entry): void {
 
 /** Extras are facts that a reader may pass over, so that adding one needs no new format. */
 function readInodeFlags(reader: BinaryReader): number {
-  const extras = reader.list(() => ({ tag: reader.varint(), value: reader.sized() }));
+  const extras = reader.list(() => ({ tag: reader.varint(), value: reader.sized() }), MAX_EXTRAS);
   const value = extras.find(({ tag }) => tag === INODE_FLAGS_TAG)?.value;
   if (value === undefined) return 0;
   return new BinaryReader(Buffer.from(value, 'latin1'), 'A folder listing').varint(2 ** 32 - 1);
 }
 
+/** The kernel would take a NUL for the end. */
+function readText(reader: BinaryReader): BytePath {
+  const text = reader.sized();
+  reader.check(!text.includes('\0'), 'a link or the name of an attribute has a NUL');
+  return text;
+}
+
+function readXattrs(reader: BinaryReader): Xattr[] {
+  return reader.list(() => ({ name: readText(reader), value: reader.sized() }), MAX_XATTRS);
+}
+
 export function readEntry(reader: BinaryReader): Entry {
-  const name = reader.sized();
+  const name = reader.fixed(reader.varint(MAX_NAME));
   // These checks are what keeps a crafted tree from writing outside the destination.
   reader.check(name !== '' && name !== '.' && name !== '..' && !/[/\0]/.test(name), 'a name is not allowed');
   const flags = reader.varint(ALL_FLAGS);
@@ -150,9 +166,9 @@ export function readEntry(reader: BinaryReader): Entry {
     linkDevice: flags & HARD_LINKED ? reader.uint64() : undefined,
     unsettled: (flags & UNSETTLED) !== 0,
     changed: (flags & CHANGED) !== 0,
-    xattrs: flags & HAS_XATTRS ? reader.list(() => ({ name: reader.sized(), value: reader.sized() })) : [],
+    xattrs: flags & HAS_XATTRS ? readXattrs(reader) : [],
     content: isFile(type) || isFolder(type) ? readContent(reader) : EMPTY_CONTENT,
-    linkTarget: isSymlink(type) ? reader.sized() : '',
+    linkTarget: isSymlink(type) ? readText(reader) : '',
     device: isDevice(type) ? reader.uint64() : 0n,
     inodeFlags: flags & HAS_EXTRAS ? readInodeFlags(reader) : 0,
   };

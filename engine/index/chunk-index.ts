@@ -142,10 +142,13 @@ export class ChunkIndex {
     this.#blocks.set(row, BLOCK.key, key);
     this.#blocks.set(row, BLOCK.ordinalAndCodec, (block.ordinal << 8) | CODECS.indexOf(block.codec));
 
+    const firstChunk = this.#chunks.count;
     let chunkEnd = 0;
     for (const { id, length } of block.chunks) {
       chunkEnd += length;
-      const earlier = this.#chunks.add(id, chunkEnd);
+      const last = this.#chunks.add(id, chunkEnd);
+      // A block is sound or damaged as a whole, so a second place in it would only be tried in vain.
+      const earlier = last !== NO_ROW && last >= firstChunk ? (this.#earlier.get(last) ?? NO_ROW) : last;
       if (earlier !== NO_ROW) this.#earlier.set(this.#chunks.count - 1, earlier);
     }
   }
