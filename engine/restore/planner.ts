@@ -4,6 +4,7 @@ import { type Entry, isFolder } from '../format/entry.ts';
 import type { TreeReader } from '../read/tree-reader.ts';
 import { pastDamage } from '../read/walk.ts';
 import { type BytePath, joinPath } from '../system/byte-path.ts';
+import { SEALING_FLAGS } from '../system/inode-flags.ts';
 import { giveWay } from '../threads/give-way.ts';
 import type { Chosen } from './choice.ts';
 import { blocked, lookAt } from './destination.ts';
@@ -67,6 +68,7 @@ export class Planner {
   async #entry(outer: Place, entry: Entry, role: FolderTask['role']): Promise<void> {
     const path = joinPath(outer.path, entry.name);
     const existing = outer.state === 'new' ? undefined : await lookAt(path);
+    if (existing && this.#mayHaveSealed(existing, entry)) await this.#tools.writers[0].call('unseal', path);
 
     if (!isFolder(entry)) await this.#file(outer, path, entry, existing);
     else if (existing && !existing.isDirectory() && this.#options.ifExists === 'skip')
@@ -74,6 +76,13 @@ export class Planner {
     else
       await this.#inFolder(outer, { path, entry, role }, existing, (place) => this.#contents(place, entry));
     if (this.#waves.isFull) await this.#waves.send();
+  }
+
+  /** An attempt that was killed at its very end has made paths immutable, and they would refuse this one. */
+  #mayHaveSealed(existing: BigIntStats, entry: Entry): boolean {
+    const { isResumed, ifExists } = this.#options;
+    if (!isResumed || ifExists === 'skip' || !(entry.inodeFlags & SEALING_FLAGS)) return false;
+    return resembles(existing, entry);
   }
 
   async #file(outer: Place, path: BytePath, entry: Entry, existing: BigIntStats | undefined): Promise<void> {

@@ -78,6 +78,8 @@ export interface WriterApi {
   finishFolders(folders: readonly FolderTask[]): Finding[];
   /** Sets the flags that forbid any further change. */
   seal(entries: readonly Pick<FileTask, 'path' | 'entry'>[]): Finding[];
+  /** Takes them off again, if it can. */
+  unseal(path: BytePath): void;
   /** Removes the temporary files of these paths. */
   discard(paths: readonly BytePath[]): void;
 }

@@ -127,6 +127,8 @@ parentRpc({
       for (const { path, entry } of entries)
         attempt(path, findings, 'flags', () => seal(path, entry.inodeFlags));
     }),
+  // If it fails, so does the change that needed it, and that is reported.
+  unseal: (path) => attempt(path, [], 'flags', () => seal(path, 0)),
   discard(paths) {
     for (const path of paths) discardQuietly(path);
   },
