@@ -1,13 +1,19 @@
 // What an earlier attempt left is kept only where its bytes hash right. Its name and times prove nothing,
 // since a power cut can leave a file that has both and no content.
-import { constants } from 'node:fs';
+import { closeSync, constants } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import { chunkIdOf } from '../crypto/hash.ts';
 import { totalLength } from '../format/block.ts';
 import type { Piece } from '../format/content.ts';
-import { type Entry, isFile } from '../format/entry.ts';
+import { type Entry, isFile, isFolder } from '../format/entry.ts';
 import { MAX_CHUNK } from '../format/limits.ts';
-import { openQuietly, readAttributes, readFully } from '../source/source-file.ts';
+import {
+  type Attributes,
+  openForReading,
+  openQuietly,
+  readAttributes,
+  readFully,
+} from '../source/source-file.ts';
 import { errnoOf } from '../system/errno.ts';
 import { type FileStat, statAt } from '../system/file-stat.ts';
 import { SEALING_FLAGS } from '../system/inode-flags.ts';
@@ -52,6 +58,28 @@ function isPrivate({ uid, links, mode }: FileStat): boolean {
 /** A file that came out inexact is written again, so that this attempt reports it too. */
 function isExact(descriptor: number, stat: FileStat, entry: Entry): boolean {
   const { xattrs, inodeFlags } = readAttributes(descriptor);
+  return (
+    stat.size === totalLength(entry.content.pieces) &&
+    (stat.links === 1 || entry.linkDevice !== undefined) &&
+    // The sealing flags come last of all, so they may still be missing.
+    matches(stat, { xattrs, inodeFlags: inodeFlags | (entry.inodeFlags & SEALING_FLAGS) }, entry)
+  );
+}
+
+export function hasMetadata(folders: Folders, { path, entry }: Pick<Leftover, 'path' | 'entry'>): boolean {
+  using held = new DisposableStack();
+  try {
+    const [folder, name] = folders.locate(path);
+    const hasFlags = isFile(entry) || isFolder(entry);
+    const file = hasFlags ? held.adopt(openForReading(folder, name), closeSync) : folder.pathTo(name);
+    return matches(folder.stat(name), readAttributes(file), entry);
+  } catch (error) {
+    if (errnoOf(error) === undefined) throw error;
+    return false;
+  }
+}
+
+function matches(stat: FileStat, { xattrs, inodeFlags }: Attributes, entry: Entry): boolean {
   const isExpected = (name: string): boolean =>
     !isSystemLabel(name) || entry.xattrs.some((own) => own.name === name);
   return (
@@ -59,10 +87,7 @@ function isExact(descriptor: number, stat: FileStat, entry: Entry): boolean {
     stat.uid === entry.uid &&
     stat.gid === entry.gid &&
     stat.mtimeNs === entry.mtimeNs &&
-    stat.size === totalLength(entry.content.pieces) &&
-    (stat.links === 1 || entry.linkDevice !== undefined) &&
-    // The sealing flags come last of all, so they may still be missing.
-    (inodeFlags | (entry.inodeFlags & SEALING_FLAGS)) === entry.inodeFlags &&
+    inodeFlags === entry.inodeFlags &&
     isDeepStrictEqual(
       xattrs.filter(({ name }) => isExpected(name)),
       entry.xattrs,

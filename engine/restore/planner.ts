@@ -92,11 +92,24 @@ export class Planner {
     // A job may resume days later, and what someone has written or changed there since is theirs.
     const mayBeOurs = isLeftOver || (isLookalike && isResumed);
     if (mayBeOurs && (await this.#files.keepIfWhole(path, entry))) return;
-    if (existing && !isLeftOver && ifExists === 'skip') return this.#tools.ledger.skip(path);
+    if (existing && !isLeftOver && ifExists === 'skip') {
+      await this.#warnIfInexact(path, entry, existing);
+      return this.#tools.ledger.skip(path);
+    }
 
     const replaces = mayBeOurs || (existing !== undefined && ifExists === 'overwrite');
     const isFlushed = outer.state === 'old' && (replaces || ifExists === 'skip');
     await this.#files.write({ path, entry, replaces, isFlushed }, outer.state !== 'new');
+  }
+
+  /** Skipping cannot tell what an earlier attempt left inexact from what was always there, so it warns of both. */
+  async #warnIfInexact(path: BytePath, entry: Entry, existing: BigIntStats): Promise<void> {
+    const { writers, ledger } = this.#tools;
+    if (!this.#options.isResumed || !resembles(existing, entry)) return;
+    if (await writers[0].call('hasMetadata', { path, entry })) return;
+    const problem =
+      'may be from an earlier attempt, and its owner, mode, time or attributes are not as stored';
+    ledger.note([{ kind: 'inexact', path, problem }]);
   }
 
   #contents(place: Place, folder: Entry): Promise<void> {
@@ -123,6 +136,7 @@ export class Planner {
 
     if (isThere) await flusher.watch(folder.path, existing);
     if (!isLeftAlone) this.#waves.addFolder({ ...folder, found });
+    else if (folder.role !== 'ancestor') await this.#warnIfInexact(folder.path, folder.entry, existing);
     await fill({ path: folder.path, state: isFree ? 'unfinished' : isThere ? 'old' : 'new' });
     if (isLeftAlone) return;
 

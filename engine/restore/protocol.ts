@@ -65,6 +65,8 @@ export interface WriterApi {
   open(site: Site): void;
   /** The leftover's mark, if it is there and all but its content is as it should be. */
   inspect(leftover: Leftover): string | undefined;
+  /** Whether what is at the path, of any type, has the entry's owner, mode, time, attributes and flags. */
+  hasMetadata(work: Pick<FileTask, 'path' | 'entry'>): boolean;
   /** Which of the pieces, from `offset` on, the leftover holds. */
   compare(work: {
     readonly leftover: Leftover;

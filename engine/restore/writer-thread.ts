@@ -11,7 +11,7 @@ import { parentRpc } from '../threads/crew.ts';
 import { discard, FileWriter } from './file-writer.ts';
 import { finishFolder, makeFolder } from './folder-writer.ts';
 import { Folders } from './folders.ts';
-import { holdsPiece, markIfUsable, withLeftover } from './leftovers.ts';
+import { hasMetadata, holdsPiece, markIfUsable, withLeftover } from './leftovers.ts';
 import { attempt, setFlags } from './metadata.ts';
 import type { FileTask, Finding, FolderTask, Site, WriterApi } from './protocol.ts';
 import { temporaryName } from './unfinished.ts';
@@ -88,6 +88,7 @@ parentRpc({
     }
   },
   inspect: (leftover) => withLeftover(site, folders, leftover, (file) => markIfUsable(file, leftover)),
+  hasMetadata: (work) => hasMetadata(folders, work),
   compare({ leftover, offset, pieces }) {
     let end = offset;
     const held = withLeftover(site, folders, leftover, (file) =>
