@@ -5,6 +5,7 @@ import type { Checkpoint, Snapshot } from '../domain/snapshot.ts';
 import type { StorageConfig, UploadCheck } from '../domain/target.ts';
 import type { BackupKeys, MetadataKeys } from '../engine/crypto/keyring.ts';
 import type { WrappedKey } from '../engine/crypto/pack-key.ts';
+import type { Footing } from '../engine/restore/footing.ts';
 import type { TargetOutcome } from '../engine/target/copy-writer.ts';
 import type { SignedManifest } from '../engine/target/publish.ts';
 import type { Attempt } from './types.ts';
@@ -59,6 +60,7 @@ export interface RestoreOrders extends PointOrders {
   readonly paths?: readonly string[];
   readonly ifExists: IfExists;
   readonly isResumed: boolean;
+  readonly footing?: Footing;
 }
 
 export interface PackFindings {
@@ -82,7 +84,7 @@ export interface Report {
   readonly snapshot?: Snapshot;
   readonly checkpoint?: Checkpoint;
   /** The restore found the way clear, and is about to write. */
-  readonly restoreBegan?: true;
+  readonly restoreBegan?: Footing;
   /** Why the attempt failed, in full. */
   readonly error?: ErrorInfo;
 }

@@ -44,7 +44,7 @@ export interface JobState {
   /** The copies are recorded, so a repeat of that step must add nothing. */
   readonly recorded?: true;
   readonly checkpoint?: Checkpoint;
-  readonly restoreBegan?: true;
+  readonly restoreBegan?: Readonly<Record<string, string>>;
   /** Why the last attempt failed, in words that may name a file. */
   readonly error?: ErrorInfo;
 }

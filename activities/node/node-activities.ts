@@ -3,6 +3,7 @@ import { HoldfastError, isRetryable } from '../../domain/errors.ts';
 import type { TargetCheckResult } from '../../domain/workflows.ts';
 import { type CaptureRequest, capture } from '../../engine/backup/capture.ts';
 import type { UnwrapKeys } from '../../engine/crypto/pack-key.ts';
+import type { Footing } from '../../engine/restore/footing.ts';
 import { restore } from '../../engine/restore/restore.ts';
 import { newMeter } from '../../engine/run.ts';
 import { initialiseTarget, inspectTarget } from '../../engine/target/marker.ts';
@@ -48,7 +49,7 @@ export function createNodeActivities(node: NodeDependencies): NodeActivities {
           copies: await bench.copies(orders.sources, orders.keys),
           unwrap: unwrapFor(attempt.jobId),
           pointId: orders.manifest.pointId,
-          onFirstWrite: () => deliver({ restoreBegan: true }),
+          onFirstWrite: (footing: Footing) => deliver({ restoreBegan: footing }),
           willResume,
         };
         note({ warnings: await restore(request, bench.run) });

@@ -87,7 +87,8 @@ export async function restoreOrders(catalog: Catalog, job: JobRow): Promise<Rest
     ...orders,
     ...required(job, job.request.restore, 'destination'),
     sources: await accessTo(catalog, job, orders.keys.repositoryId, allowed),
-    isResumed: job.state.restoreBegan === true,
+    isResumed: job.state.restoreBegan !== undefined,
+    footing: job.state.restoreBegan,
   };
 }
 

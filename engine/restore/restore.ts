@@ -11,6 +11,7 @@ import { type Chosen, choose, warningsOfGaps } from './choice.ts';
 import { checkWayIsClear } from './clear-way.ts';
 import { makeDestination, resolveDestination } from './destination.ts';
 import { Flusher } from './flusher.ts';
+import { type Footing, findFooting, requireFooting } from './footing.ts';
 import { Ledger } from './ledger.ts';
 import { Planner } from './planner.ts';
 import { takeTurn } from './turn.ts';
@@ -27,7 +28,9 @@ export interface RestoreRequest {
   readonly ifExists: IfExists;
   /** `onFirstWrite` was called in an earlier attempt, which had found the way clear. */
   readonly isResumed?: boolean;
-  readonly onFirstWrite?: () => Promise<void>;
+  /** What it was given then. */
+  readonly footing?: Footing;
+  readonly onFirstWrite?: (footing: Footing) => Promise<void>;
   /** Whether another attempt follows this failure. If so, files that are half written are left for it. */
   readonly willResume?: (error: unknown) => boolean;
 }
@@ -54,8 +57,9 @@ async function restoreWhatCan(request: RestoreRequest, run: Run): Promise<string
   if (!request.isResumed) {
     const site = { pointId, destination: await resolveDestination(request.destination) };
     await checkWayIsClear({ site, trees, ifExists, signal: run.signal }, chosen);
-    await request.onFirstWrite?.();
+    await request.onFirstWrite?.(await findFooting(await makeDestination(request.destination), chosen));
   }
+  if (request.footing) await requireFooting(request.footing);
 
   run.meter.stage = 'restoring';
   run.meter.totalBytes = paths ? undefined : snapshot.sizes.bytes;
