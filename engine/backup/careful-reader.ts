@@ -14,6 +14,7 @@ export type PendingEntry = () => Promise<Entry | undefined>;
 interface Reading {
   readonly entry: PendingEntry;
   readonly changed: boolean;
+  readonly attributeFailure: unknown;
 }
 
 const LEFT_OUT: PendingEntry = async () => undefined;
@@ -31,6 +32,7 @@ export async function readCarefully(cutter: FileCutter, tally: Tally, spot: Spot
     if (!last) tally.unreadable(spot.path, 'turned into another kind of file before it was read');
     if (last?.changed)
       tally.changed.add(spot.path, 'changed while it was read, twice, so its copy may be inconsistent');
+    if (last?.attributeFailure) tally.lacksAttributes(spot.path, last.attributeFailure);
     return last?.entry ?? LEFT_OUT;
   } catch (error) {
     tally.leaveOut(spot.path, error);
@@ -57,14 +59,23 @@ async function readOnce(cutter: FileCutter, spot: Spot): Promise<Reading | undef
     if (!isFile(before)) return undefined;
 
     const wasFresh = isTooFresh(before);
-    const attributes = readAttributes(descriptor);
+    let attributeFailure: unknown;
+    const attributes = readAttributes(descriptor, (error) => {
+      attributeFailure = error;
+    });
     const { content, isWhole } = await cutter.cut(descriptor, before.size);
     // Some file systems report a size that is not that of the content.
     const goesOn = readSync(descriptor, Buffer.alloc(1), 0, 1, before.size) > 0;
     const changed = !isWhole || goesOn || !sameStamp(before, statAt(descriptor));
 
-    const details = { ...attributes, changed, unsettled: changed || wasFresh };
-    return { changed, entry: async () => entryOf(spot.name, before, { ...details, content: await content }) };
+    // The next backup would otherwise take the missing attributes for absent ones, and say nothing.
+    const unsettled = changed || wasFresh || attributeFailure !== undefined;
+    const details = { ...attributes, changed, unsettled };
+    return {
+      changed,
+      attributeFailure,
+      entry: async () => entryOf(spot.name, before, { ...details, content: await content }),
+    };
   } finally {
     closeSync(descriptor);
   }

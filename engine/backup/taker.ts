@@ -49,7 +49,7 @@ export class Taker implements Visitor {
 
     tally.advance(1, 0);
     assembler.push(
-      isFile(stat) ? await this.#file(spot, stat) : { kind: 'entry', entry: special(spot, stat) },
+      isFile(stat) ? await this.#file(spot, stat) : { kind: 'entry', entry: special(spot, stat, tally) },
     );
     if (assembler.isBehind) await assembler.catchUp();
   }
@@ -83,6 +83,10 @@ export class Taker implements Visitor {
 
   failed(path: BytePath, error: unknown): void {
     this.#tools.tally.leaveOut(path, error);
+  }
+
+  lacksAttributes(path: BytePath, error: unknown): void {
+    this.#tools.tally.lacksAttributes(path, error);
   }
 
   renamed(path: BytePath): void {
@@ -131,8 +135,10 @@ export class Taker implements Visitor {
 }
 
 /** Special files are recorded, and never opened. */
-function special({ folder, name, nameOnDisk }: Spot, stat: FileStat): Entry {
+function special(spot: Spot, stat: FileStat, tally: Tally): Entry {
+  const { folder, name, nameOnDisk } = spot;
   const path = folder.pathTo(nameOnDisk);
   const linkTarget = isSymlink(stat) ? readlinkSync(toNative(path), 'latin1') : '';
-  return entryOf(name, stat, { ...readAttributes(path), linkTarget });
+  const attributes = readAttributes(path, (error) => tally.lacksAttributes(spot.path, error));
+  return entryOf(name, stat, { ...attributes, linkTarget });
 }

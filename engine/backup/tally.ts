@@ -25,6 +25,7 @@ export class Tally {
   readonly notes: PathLog;
   readonly warnings: string[] = [];
   readonly #unreadable: PathLog;
+  readonly #lackingAttributes: PathLog;
   readonly #named: string[] = [];
   readonly #report: (progress: WalkProgress) => void;
   #seenBytes = 0;
@@ -32,6 +33,7 @@ export class Tally {
 
   constructor(log: Log, report: (progress: WalkProgress) => void) {
     this.#unreadable = new PathLog(log, 'warning');
+    this.#lackingAttributes = new PathLog(log, 'warning');
     this.changed = new PathLog(log, 'warning');
     this.notes = new PathLog(log, 'info');
     this.#report = report;
@@ -67,15 +69,23 @@ export class Tally {
     if (this.#named.length < NAMED_PATHS) this.#named.push(display(path.slice(0, NAMED_LENGTH)));
   }
 
+  lacksAttributes(path: BytePath, error: unknown): void {
+    this.#lackingAttributes.add(path, `was stored without all its attributes: ${reasonOf(error)}`);
+  }
+
   finish(tree: Pick<Snapshot, 'root' | 'paths'>): WalkResult {
     const { files, folders, bytes, bytesRead, changed } = this;
     const unreadable = this.#unreadable.count;
+    const lacking = this.#lackingAttributes.count;
     this.#report({ files, bytes, bytesRead });
     return {
       snapshot: { ...tree, unreadable: this.#named, sizes: { files, folders, bytes, unreadable } },
       warnings: [
         ...this.warnings,
         ...(unreadable > 0 ? [`${count(unreadable, 'path')} could not be read.`] : []),
+        ...(lacking > 0
+          ? [`${count(lacking, 'path was', 'paths were')} stored without all their attributes.`]
+          : []),
         ...(changed.count > 0 ? [`${count(changed.count, 'file')} kept changing while being read.`] : []),
       ],
     };

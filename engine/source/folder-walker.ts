@@ -101,7 +101,8 @@ export class FolderWalker {
     using held = new DisposableStack();
     const folder = held.use(outer.folder.folder(name, 'read'));
     const stat = folder.stat();
-    const entry = entryOf(name, stat, readAttributes(folder.descriptor));
+    const onFailure = (error: unknown): void => this.#visitor.lacksAttributes?.(path, error);
+    const entry = entryOf(name, stat, readAttributes(folder.descriptor, onFailure));
     const names = folder.names();
     const rule = outer.rules.forCache(folder, names);
     if (rule !== undefined) this.#visitor.dropped(path, rule, 'contents');

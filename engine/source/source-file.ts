@@ -9,6 +9,7 @@ import type { FileStat, Stamp } from '../system/file-stat.ts';
 import { KEPT_FLAGS } from '../system/inode-flags.ts';
 import { type FileRef, getInodeFlags, getXattr, listXattrs } from '../system/libc.ts';
 import type { OpenFolder } from '../system/open-folder.ts';
+import { isExhaustion, isMissing, isSystemError } from './source-errors.ts';
 
 /** What `stat` does not tell. */
 export type Attributes = Pick<Entry, 'xattrs' | 'inodeFlags'>;
@@ -48,22 +49,43 @@ export function readFully(descriptor: number, into: Uint8Array, position: number
   return filled;
 }
 
-/** Only an open file or folder has flags to tell. */
-export function readAttributes(file: FileRef): Attributes {
-  const xattrs = readXattrs(file);
-  const inodeFlags = typeof file === 'number' ? (getInodeFlags(file) & KEPT_FLAGS) >>> 0 : 0;
+/**
+ * Only an open file or folder has flags to tell. With `onFailure`, it gives those that can be read, and
+ * tells of the first that cannot.
+ */
+export function readAttributes(file: FileRef, onFailure?: (error: unknown) => void): Attributes {
+  let failure: unknown;
+  const tolerate: Tolerate = (read) => {
+    try {
+      return read();
+    } catch (error) {
+      if (!onFailure || !isSystemError(error) || isMissing(error) || isExhaustion(error)) throw error;
+      failure ??= error;
+      return undefined;
+    }
+  };
+
+  const xattrs = readXattrs(file, tolerate);
+  const flags = typeof file === 'number' ? tolerate(() => getInodeFlags(file)) : undefined;
+  const inodeFlags = ((flags ?? 0) & KEPT_FLAGS) >>> 0;
+  if (failure) onFailure?.(failure);
   return xattrs.length === 0 && inodeFlags === 0 ? NO_ATTRIBUTES : { xattrs, inodeFlags };
 }
 
-function readXattrs(file: FileRef): Xattr[] {
+type Tolerate = <Result>(read: () => Result) => Result | undefined;
+
+function readXattrs(file: FileRef, tolerate: Tolerate): Xattr[] {
   const xattrs: Xattr[] = [];
   let bytes = 0;
-  for (const name of listXattrs(file).sort()) {
-    const value = getXattr(file, name);
-    if (value === undefined) continue;
-    bytes += name.length + value.length;
-    if (bytes > MAX_XATTR_BYTES) throw systemError(os.errno.EOVERFLOW, 'getxattr');
-    xattrs.push({ name, value });
+  for (const name of tolerate(() => listXattrs(file).sort()) ?? []) {
+    tolerate(() => {
+      const value = getXattr(file, name);
+      if (value === undefined) return;
+      const total = bytes + name.length + value.length;
+      if (total > MAX_XATTR_BYTES) throw systemError(os.errno.EOVERFLOW, 'getxattr');
+      bytes = total;
+      xattrs.push({ name, value });
+    });
   }
   return xattrs;
 }

@@ -124,7 +124,8 @@ export class SourceWalker {
     const stat = folder.stat();
     if (identityOf(stat) !== identityOf(found.stat)) throw sourceSwapped(node.path);
 
-    const attributes = isTaken ? readAttributes(folder.descriptor) : attributesIfAllowed(folder);
+    const onFailure = (error: unknown): void => this.#visitor.lacksAttributes?.(node.path, error);
+    const attributes = isTaken ? readAttributes(folder.descriptor, onFailure) : attributesIfAllowed(folder);
     await this.#visitor.enter(node.path, entryOf(name, stat, attributes));
     await this.#contents(node, folder, rules);
     await this.#visitor.leave(folder);

@@ -31,6 +31,8 @@ export interface Visitor {
   dropped(path: BytePath, rule: string, what: 'path' | 'contents'): void;
   /** The path is left out for a system error. The walk goes on, unless this throws. */
   failed(path: BytePath, error: unknown): void;
+  /** The path is taken, but a system error kept back some of its attributes. */
+  lacksAttributes?(path: BytePath, error: unknown): void;
   /** A folder got this path after the one above it was listed, and so was not taken. */
   renamed(path: BytePath): void;
   /** A source path is not there, which `allowEmpty` accepts. */
