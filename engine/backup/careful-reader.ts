@@ -1,9 +1,10 @@
 import { closeSync, readSync } from 'node:fs';
+import { constants } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { type Entry, isFile } from '../format/entry.ts';
 import { entryOf, isTooFresh, openForReading, readAttributes } from '../source/source-file.ts';
 import type { Spot } from '../source/visitor.ts';
-import { errnoOf } from '../system/errno.ts';
+import { errnoOf, systemError } from '../system/errno.ts';
 import { sameStamp, statAt } from '../system/file-stat.ts';
 import type { FileCutter } from './file-cutter.ts';
 import type { Tally } from './tally.ts';
@@ -57,6 +58,8 @@ async function readOnce(cutter: FileCutter, spot: Spot): Promise<Reading | undef
   try {
     const before = statAt(descriptor);
     if (!isFile(before)) return undefined;
+    // A sparse file may have up to 2^63 bytes, and the format's numbers end at 2^53.
+    if (!Number.isSafeInteger(before.size)) throw systemError(constants.errno.EFBIG, 'read');
 
     const wasFresh = isTooFresh(before);
     let attributeFailure: unknown;

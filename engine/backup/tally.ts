@@ -74,7 +74,8 @@ export class Tally {
   }
 
   finish(tree: Pick<Snapshot, 'root' | 'paths'>): WalkResult {
-    const { files, folders, bytes, bytesRead, changed } = this;
+    const { files, folders, bytesRead, changed } = this;
+    const bytes = Math.min(this.bytes, Number.MAX_SAFE_INTEGER);
     const unreadable = this.#unreadable.count;
     const lacking = this.#lackingAttributes.count;
     this.#report({ files, bytes, bytesRead });
