@@ -3,6 +3,7 @@ import { HoldfastError } from '../../domain/errors.ts';
 import { spell, spellText, unspell } from '../../domain/path-spelling.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
 import type { Content } from '../format/content.ts';
+import { corrupt } from '../format/corrupt.ts';
 import { type Entry, isFolder } from '../format/entry.ts';
 import type { TreeReader } from '../read/tree-reader.ts';
 import { rootOf } from '../read/walk.ts';
@@ -36,6 +37,8 @@ export async function choose(
   const chosen = await chooseIn(trees, rootOf(snapshot), selectionOf(wanted, unspell), missing);
   const [first] = missing;
   if (first === undefined) return chosen;
+  if (sources.some((source) => fromText(source) === first))
+    throw corrupt(`The restore point is damaged: its tree lacks its source path ${display(first)}.`);
 
   const others = missing.length > 1 ? ` (nor ${count(missing.length - 1, 'other path')})` : '';
   throw new HoldfastError('not_found', `The restore point does not hold ${spell(first)}${others}.`, {
