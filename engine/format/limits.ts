@@ -29,3 +29,6 @@ export const MAX_PACK = 24 * MIB;
 
 /** No index, manifest or key slot is larger, so a reader need not load one that is. */
 export const MAX_OBJECT = 32 * MIB;
+
+/** Of a folder, in bytes. Work on a tree holds each folder's whole path, so its cost grows with the square. */
+export const MAX_FOLDER_PATH = 32 * KIB;

@@ -3,7 +3,9 @@ import type { Snapshot } from '../../domain/snapshot.ts';
 import type { ChunkId } from '../crypto/hash.ts';
 import type { ChunkRef } from '../format/block.ts';
 import { type Content, decodeContent, type Piece } from '../format/content.ts';
+import { corrupt } from '../format/corrupt.ts';
 import { type Entry, isFolder } from '../format/entry.ts';
+import { MAX_FOLDER_PATH } from '../format/limits.ts';
 import { type BytePath, joinPath } from '../system/byte-path.ts';
 import { giveWay } from '../threads/give-way.ts';
 import type { TreeReader } from './tree-reader.ts';
@@ -29,6 +31,7 @@ export async function walkFolder(
   visitor: Visitor,
 ): Promise<void> {
   await pastDamage(path, visitor, async () => {
+    checkFolderPath(path.length);
     for await (const entries of trees.entries(folder, (id) => visitor.treeChunk?.(id, path))) {
       await giveWay();
       for (const entry of entries) {
@@ -43,6 +46,10 @@ export async function walkFolder(
       }
     }
   });
+}
+
+export function checkFolderPath(length: number): void {
+  if (length > MAX_FOLDER_PATH) throw corrupt('The tree is damaged: it is deeper than a backup goes.');
 }
 
 export function walkFile(trees: TreeReader, path: BytePath, file: Content, visitor: Visitor): Promise<void> {

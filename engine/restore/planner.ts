@@ -2,7 +2,7 @@ import type { BigIntStats } from 'node:fs';
 import type { IfExists } from '../../domain/job.ts';
 import { type Entry, isFolder } from '../format/entry.ts';
 import type { TreeReader } from '../read/tree-reader.ts';
-import { pastDamage } from '../read/walk.ts';
+import { checkFolderPath, pastDamage } from '../read/walk.ts';
 import { type BytePath, joinPath } from '../system/byte-path.ts';
 import { SEALING_FLAGS } from '../system/inode-flags.ts';
 import { giveWay } from '../threads/give-way.ts';
@@ -37,6 +37,7 @@ export class Planner {
   readonly #files: FilePlanner;
   /** Children before parents, which is the order in which they get their mode and time. */
   readonly #folders: FolderTask[] = [];
+  #destination: BytePath = '/';
 
   constructor(tools: WaveTools, options: PlanOptions) {
     this.#tools = tools;
@@ -47,6 +48,7 @@ export class Planner {
 
   /** Returns the folders, whose metadata is yet to be set. */
   async restore(destination: BytePath, chosen: readonly Chosen[]): Promise<FolderTask[]> {
+    this.#destination = destination;
     await using waves = this.#waves;
     for (const each of chosen) await this.#chosen({ path: destination, state: 'old' }, each);
     await waves.finish();
@@ -114,6 +116,7 @@ export class Planner {
 
   #contents(place: Place, folder: Entry): Promise<void> {
     return pastDamage(place.path, { damage: (path) => this.#tools.ledger.loseFolder(path) }, async () => {
+      checkFolderPath(place.path.length - this.#destination.length);
       for await (const entries of this.#options.trees.entries(folder.content)) {
         await giveWay();
         for (const entry of entries) await this.#entry(place, entry, 'inner');

@@ -1,6 +1,8 @@
+import { constants } from 'node:os';
 import { type Entry, isFolder } from '../format/entry.ts';
+import { MAX_FOLDER_PATH } from '../format/limits.ts';
 import { type BytePath, joinPath } from '../system/byte-path.ts';
-import { errnoOf } from '../system/errno.ts';
+import { errnoOf, systemError } from '../system/errno.ts';
 import { birthAt, type FileStat, identityOf } from '../system/file-stat.ts';
 import type { OpenFolder } from '../system/open-folder.ts';
 import { giveWay } from '../threads/give-way.ts';
@@ -93,6 +95,7 @@ export class FolderWalker {
   }
 
   #open(outer: Place, name: BytePath, path: BytePath, seen: FileStat): Opened {
+    if (path.length > MAX_FOLDER_PATH) throw systemError(constants.errno.ENAMETOOLONG, 'open');
     if (seen.volume !== outer.stat.volume) {
       const emptied = this.#unlessMountWanted(outer, name, path);
       if (emptied) return emptied;
