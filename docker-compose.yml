@@ -36,8 +36,21 @@ services:
     command: [api, --listen, 0.0.0.0, --port, "8460"]
     ports:
       - 127.0.0.1:${HOLDFAST_PORT:-8460}:8460
+    # It reads restore points for browsing and downloads, and the sources for dry runs.
+    user: root
     volumes:
       - api-data:/var/lib/holdfast
+      - &sources
+        type: bind
+        source: ${HOLDFAST_SOURCES:?set it in .env}
+        target: /sources
+        read_only: true
+        bind: { create_host_path: false }
+      - type: bind
+        source: ${HOLDFAST_TARGETS:?set it in .env}
+        target: /targets
+        read_only: true
+        bind: { create_host_path: false }
     healthcheck:
       <<: *ready
       test: [CMD, node, -e, "fetch('http://127.0.0.1:8460/ready').then((r) => process.exit(r.ok ? 0 : 1))"]
@@ -50,11 +63,7 @@ services:
     user: root
     # A missing folder stops the start, where Docker would by default make an empty one.
     volumes:
-      - type: bind
-        source: ${HOLDFAST_SOURCES:?set it in .env}
-        target: /sources
-        read_only: true
-        bind: { create_host_path: false }
+      - *sources
       - type: bind
         source: ${HOLDFAST_TARGETS:?set it in .env}
         target: /targets

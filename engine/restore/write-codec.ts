@@ -1,5 +1,6 @@
 // A run's writes travel to a thread as bytes. As objects they would cost more to copy than the files to write.
 import { BinaryReader, BinaryWriter } from '../format/binary.ts';
+import { EMPTY_CONTENT } from '../format/content.ts';
 import { readEntry, writeEntry } from '../format/entry.ts';
 import type { FileTask, Write } from './protocol.ts';
 
@@ -21,7 +22,11 @@ export function encodeWrites(writes: readonly Write[]): Uint8Array {
     );
     writer.sized(file.path);
     writer.sized(file.mark ?? '');
-    writeEntry(writer, file.entry);
+    // A piece is only written in place. Its file's long lists are not sent again with each.
+    writeEntry(
+      writer,
+      file.shape === 'whole' ? file.entry : { ...file.entry, xattrs: [], content: EMPTY_CONTENT },
+    );
   });
   // A copy, since a view would take all of the memory behind it along.
   return new Uint8Array(writer.take());
