@@ -1,7 +1,8 @@
 import { count } from '../domain/count.ts';
 import type { LogLevel } from '../domain/job.ts';
+import { spell } from '../domain/path-spelling.ts';
 import type { Log } from './run.ts';
-import { type BytePath, display } from './system/byte-path.ts';
+import type { BytePath } from './system/byte-path.ts';
 
 const MAX_LINES = 10_000;
 
@@ -22,7 +23,7 @@ export class PathLog {
 
   add(path: BytePath, finding: string): void {
     this.#count++;
-    if (this.#count <= MAX_LINES) this.#log(this.#level, `${display(path)} ${finding}.`);
+    if (this.#count <= MAX_LINES) this.#log(this.#level, `${spell(path)} ${finding}.`);
     if (this.#count === MAX_LINES + 1) {
       this.#log(
         this.#level,

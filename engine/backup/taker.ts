@@ -1,11 +1,12 @@
 import { readlinkSync } from 'node:fs';
+import { spell } from '../../domain/path-spelling.ts';
 import { EMPTY_CONTENT } from '../format/content.ts';
 import { type Entry, isFile, isSymlink } from '../format/entry.ts';
 import { MIN_CHUNK } from '../format/limits.ts';
 import { KERNEL_FILES, OTHER_FILE_SYSTEM, OWN_FOLDER } from '../source/rules.ts';
 import { entryOf, isTooFresh, readAttributes } from '../source/source-file.ts';
 import type { Spot, Visitor } from '../source/visitor.ts';
-import { type BytePath, display, toNative } from '../system/byte-path.ts';
+import { type BytePath, toNative } from '../system/byte-path.ts';
 import type { FileStat } from '../system/file-stat.ts';
 import type { OpenFolder } from '../system/open-folder.ts';
 import { type PendingEntry, readCarefully } from './careful-reader.ts';
@@ -94,7 +95,7 @@ export class Taker implements Visitor {
   }
 
   absent(path: BytePath): void {
-    this.#tools.tally.warnings.push(`${display(path)} does not exist.`);
+    this.#tools.tally.warnings.push(`${spell(path)} does not exist.`);
   }
 
   async #file(spot: Spot, stat: FileStat): Promise<Step> {

@@ -1,9 +1,10 @@
 import { count } from '../../domain/count.ts';
+import { spell } from '../../domain/path-spelling.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
 import { PathLog } from '../path-log.ts';
 import type { Log } from '../run.ts';
 import { isExhaustion, isSystemError, sourceUnavailable } from '../source/source-errors.ts';
-import { type BytePath, display } from '../system/byte-path.ts';
+import type { BytePath } from '../system/byte-path.ts';
 import { errnoOf, reasonOf } from '../system/errno.ts';
 import type { WalkProgress, WalkResult } from './protocol.ts';
 
@@ -66,7 +67,7 @@ export class Tally {
 
   unreadable(path: BytePath, finding: string): void {
     this.#unreadable.add(path, finding);
-    if (this.#named.length < NAMED_PATHS) this.#named.push(display(path.slice(0, NAMED_LENGTH)));
+    if (this.#named.length < NAMED_PATHS) this.#named.push(spell(path.slice(0, NAMED_LENGTH)));
   }
 
   lacksAttributes(path: BytePath, error: unknown): void {

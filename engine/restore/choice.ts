@@ -37,8 +37,8 @@ export async function choose(
   const chosen = await chooseIn(trees, rootOf(snapshot), selectionOf(wanted, unspell), missing);
   const [first] = missing;
   if (first === undefined) return chosen;
-  if (sources.some((source) => fromText(source) === first))
-    throw corrupt(`The restore point is damaged: its tree lacks its source path ${display(first)}.`);
+  if (sources.some((source) => unspell(source) === first))
+    throw corrupt(`The restore point is damaged: its tree lacks its source path ${spell(first)}.`);
 
   const others = missing.length > 1 ? ` (nor ${count(missing.length - 1, 'other path')})` : '';
   throw new HoldfastError('not_found', `The restore point does not hold ${spell(first)}${others}.`, {

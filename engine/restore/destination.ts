@@ -1,8 +1,9 @@
 import type { BigIntStats } from 'node:fs';
 import { lstat, mkdir, opendir, readdir, realpath } from 'node:fs/promises';
 import { HoldfastError } from '../../domain/errors.ts';
+import { spell } from '../../domain/path-spelling.ts';
 import { destinationError } from '../storage/file-errors.ts';
-import { type BytePath, display, fromText, reachAsync } from '../system/byte-path.ts';
+import { type BytePath, fromText, reachAsync } from '../system/byte-path.ts';
 import { errnoOf } from '../system/errno.ts';
 
 /** What is at the path now. A link is not followed. */
@@ -12,7 +13,7 @@ export async function lookAt(path: BytePath): Promise<BigIntStats | undefined> {
   } catch (error) {
     // A name that this file system cannot hold is reported when it is written, like any that fails.
     if (errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENAMETOOLONG') return undefined;
-    throw destinationError(error, 'look at', display(path));
+    throw destinationError(error, 'look at', spell(path));
   }
 }
 
@@ -21,7 +22,7 @@ export async function isEmptyFolder(path: BytePath): Promise<boolean> {
     await using folder = await reachAsync(path, (native) => opendir(native));
     return (await folder.read()) === null;
   } catch (error) {
-    throw destinationError(error, 'list', display(path));
+    throw destinationError(error, 'list', spell(path));
   }
 }
 
@@ -29,7 +30,7 @@ export async function namesIn(path: BytePath): Promise<BytePath[]> {
   try {
     return await reachAsync(path, (native) => readdir(native, 'latin1'));
   } catch (error) {
-    throw destinationError(error, 'list', display(path));
+    throw destinationError(error, 'list', spell(path));
   }
 }
 
@@ -55,7 +56,7 @@ export async function makeDestination(destination: string): Promise<BytePath> {
 export function occupied(path: BytePath): HoldfastError {
   return new HoldfastError(
     'restore_destination_not_empty',
-    `${display(path)} exists, so nothing was restored.`,
+    `${spell(path)} exists, so nothing was restored.`,
     {
       hint: 'Restore to another folder, or ask to overwrite (--overwrite) or to keep what is there (--skip-existing).',
     },
@@ -64,7 +65,7 @@ export function occupied(path: BytePath): HoldfastError {
 
 /** Following it could lead out of the destination, and replacing it would destroy what was never asked for. */
 export function blocked(path: BytePath): HoldfastError {
-  const message = `${display(path)} is a link or a file where a folder is needed, so nothing was restored.`;
+  const message = `${spell(path)} is a link or a file where a folder is needed, so nothing was restored.`;
   return new HoldfastError('restore_destination_not_empty', message, {
     hint: 'Move it away, or restore to another folder.',
   });
@@ -72,7 +73,7 @@ export function blocked(path: BytePath): HoldfastError {
 
 /** A source path that is a link is stored as what it leads to. In its place, that would cut the link's users off. */
 export function linked(path: BytePath): HoldfastError {
-  const message = `${display(path)} is a link, and overwriting would replace the link, so nothing was restored.`;
+  const message = `${spell(path)} is a link, and overwriting would replace the link, so nothing was restored.`;
   return new HoldfastError('restore_destination_not_empty', message, {
     hint: 'Restore to another folder, and copy from there to where the link leads. Or remove the link first.',
   });

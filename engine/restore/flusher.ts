@@ -1,7 +1,8 @@
 import { type BigIntStats, constants } from 'node:fs';
 import { type FileHandle, open, stat } from 'node:fs/promises';
+import { spell } from '../../domain/path-spelling.ts';
 import { destinationError } from '../storage/file-errors.ts';
-import { type BytePath, display, reachAsync, toNative } from '../system/byte-path.ts';
+import { type BytePath, reachAsync, toNative } from '../system/byte-path.ts';
 import { syncFileSystem } from '../system/libc.ts';
 import { awaitedLater, unlessAborted } from '../threads/pool.ts';
 
@@ -25,7 +26,7 @@ export class Flusher {
       );
       this.#byDevice.set(dev, { path, handle });
     } catch (error) {
-      throw destinationError(error, 'open', display(path));
+      throw destinationError(error, 'open', spell(path));
     }
   }
 
@@ -52,7 +53,7 @@ export class Flusher {
   async #flushAll(): Promise<void> {
     for (const { path, handle } of this.#byDevice.values()) {
       await syncFileSystem(handle.fd).catch((error: unknown) => {
-        throw destinationError(error, 'flush', display(path));
+        throw destinationError(error, 'flush', spell(path));
       });
     }
   }

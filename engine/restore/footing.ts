@@ -1,9 +1,11 @@
 // After a restart a disk may be unmounted, and its mount point looks like a destination that is still empty.
+
 import { constants } from 'node:fs';
 import { open, statfs } from 'node:fs/promises';
 import { HoldfastError } from '../../domain/errors.ts';
+import { spell } from '../../domain/path-spelling.ts';
 import { destinationError } from '../storage/file-errors.ts';
-import { type BytePath, display, joinPath, O_PATH, reachAsync } from '../system/byte-path.ts';
+import { type BytePath, joinPath, O_PATH, reachAsync } from '../system/byte-path.ts';
 import { birthAt, statAt } from '../system/file-stat.ts';
 import type { Chosen } from './choice.ts';
 import { lookAt } from './destination.ts';
@@ -26,7 +28,7 @@ export async function findFooting(destination: BytePath, chosen: readonly Chosen
 export async function requireFooting(footing: Footing): Promise<void> {
   for (const [path, mark] of Object.entries(footing)) {
     if ((await lookAt(path))?.isDirectory() && (await markOfFolder(path)) === mark) continue;
-    const message = `${display(path)} is not the folder or disk that this restore began on.`;
+    const message = `${spell(path)} is not the folder or disk that this restore began on.`;
     throw new HoldfastError('destination_unreachable', message, {
       hint: 'Mount the disk, and run the restore again.',
       retryable: true,
@@ -41,6 +43,6 @@ async function markOfFolder(path: BytePath): Promise<string> {
     const { type } = await statfs(`/proc/self/fd/${folder.fd}`);
     return `${type}:${birthAt(folder.fd) ?? statAt(folder.fd).inode}`;
   } catch (error) {
-    throw destinationError(error, 'look at', display(path));
+    throw destinationError(error, 'look at', spell(path));
   }
 }

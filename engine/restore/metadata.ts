@@ -1,7 +1,8 @@
 import { chmodSync, closeSync, constants, fchmodSync, fchownSync, lchownSync, openSync } from 'node:fs';
 import { constants as os } from 'node:os';
+import { spell } from '../../domain/path-spelling.ts';
 import { type Entry, isFolder, isSymlink, splitTime } from '../format/entry.ts';
-import { type BytePath, display, O_PATH, toNative } from '../system/byte-path.ts';
+import { type BytePath, O_PATH, toNative } from '../system/byte-path.ts';
 import { errnoOf, reasonOf, systemError } from '../system/errno.ts';
 import { statAt } from '../system/file-stat.ts';
 import { KEPT_FLAGS, SEALING_FLAGS } from '../system/inode-flags.ts';
@@ -48,7 +49,7 @@ export function applyMetadata(file: FileRef, path: BytePath, entry: Entry, findi
   for (const { name, value } of entry.xattrs.toSorted(
     (a, b) => Number(isAcl(a.name)) - Number(isAcl(b.name)),
   )) {
-    attempt(path, findings, `attribute ${display(name)}`, () => setXattr(file, name, value));
+    attempt(path, findings, `attribute ${spell(name)}`, () => setXattr(file, name, value));
   }
   // A folder gets its flags only now, or all that was made in it would have inherited them.
   if (isFolder(entry) && typeof file === 'number')

@@ -1,9 +1,10 @@
 import { closeSync } from 'node:fs';
 import { workerData } from 'node:worker_threads';
+import { spell } from '../../domain/path-spelling.ts';
 import { decodeRun } from '../read/block-runs.ts';
 import { openForReading } from '../source/source-file.ts';
 import { destinationError } from '../storage/file-errors.ts';
-import { type BytePath, display } from '../system/byte-path.ts';
+import type { BytePath } from '../system/byte-path.ts';
 import { errnoOf, reasonOf } from '../system/errno.ts';
 import { SEALING_FLAGS } from '../system/inode-flags.ts';
 import { release } from '../system/memory.ts';
@@ -47,7 +48,7 @@ function onFile(file: FileTask, findings: Finding[], work: (writer: FileWriter) 
     work(new FileWriter(site, folders, file, findings));
   } catch (error) {
     discardQuietly(file.path);
-    if (!PATH_ERRORS.has(errnoOf(error))) throw destinationError(error, 'write', display(file.path));
+    if (!PATH_ERRORS.has(errnoOf(error))) throw destinationError(error, 'write', spell(file.path));
     findings.push({
       kind: 'failed',
       number: file.number,
@@ -62,7 +63,7 @@ function onFolder({ path, role }: FolderTask, findings: Finding[], work: () => v
     work();
   } catch (error) {
     const concernsOne = role === 'inner' && PATH_ERRORS.has(errnoOf(error));
-    if (!concernsOne) throw destinationError(error, 'make the folder', display(path));
+    if (!concernsOne) throw destinationError(error, 'make the folder', spell(path));
     findings.push({ kind: 'folder failed', path, problem: `could not be made: ${reasonOf(error)}` });
   }
 }
@@ -84,7 +85,7 @@ parentRpc({
     try {
       folders = new Folders(site.destination);
     } catch (error) {
-      throw destinationError(error, 'open', display(site.destination));
+      throw destinationError(error, 'open', spell(site.destination));
     }
   },
   inspect: (leftover) => withLeftover(site, folders, leftover, (file) => markIfUsable(file, leftover)),

@@ -1,6 +1,7 @@
 import { count } from '../../domain/count.ts';
 import { HoldfastError } from '../../domain/errors.ts';
-import { type BytePath, display } from '../system/byte-path.ts';
+import { spell } from '../../domain/path-spelling.ts';
+import type { BytePath } from '../system/byte-path.ts';
 import { errnoOf, reasonOf } from '../system/errno.ts';
 
 /** What a share or a disk says while it is away. */
@@ -34,7 +35,7 @@ export function isSystemError(error: unknown): boolean {
 }
 
 export function sourceUnavailable(path: BytePath, error: unknown): HoldfastError {
-  return new HoldfastError('source_unavailable', `Cannot read ${display(path)}: ${reasonOf(error)}.`, {
+  return new HoldfastError('source_unavailable', `Cannot read ${spell(path)}: ${reasonOf(error)}.`, {
     hint: isMissing(error)
       ? "Is it mounted? If it is gone for good, take it out of the policy's paths."
       : 'Check that it is available, and that the user who runs Holdfast may read it.',
@@ -46,7 +47,7 @@ export function sourceUnavailable(path: BytePath, error: unknown): HoldfastError
 export function sourceSwapped(path: BytePath): HoldfastError {
   return new HoldfastError(
     'source_unavailable',
-    `${display(path)} was unmounted or replaced during the backup.`,
+    `${spell(path)} was unmounted or replaced during the backup.`,
     {
       hint: 'Check that it is mounted.',
       retryable: true,
@@ -70,7 +71,7 @@ const UNSUPPORTED = {
 
 export function sourceUnsupported(path: BytePath, kind: keyof typeof UNSUPPORTED): HoldfastError {
   const [problem, hint] = UNSUPPORTED[kind];
-  return new HoldfastError('backup_unsupported', `${display(path)} ${problem}, so it cannot be a source.`, {
+  return new HoldfastError('backup_unsupported', `${spell(path)} ${problem}, so it cannot be a source.`, {
     hint,
   });
 }

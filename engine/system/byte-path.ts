@@ -1,4 +1,3 @@
-import { isUtf8 } from 'node:buffer';
 import { closeSync, constants, openSync } from 'node:fs';
 
 /**
@@ -25,14 +24,6 @@ export function fromText(text: string): BytePath {
 /** Lossy where the bytes are not UTF-8, so only for matching against patterns. */
 export function toText(path: BytePath): string {
   return NOT_ASCII.test(path) ? Buffer.from(path, 'latin1').toString() : path;
-}
-
-/** For messages: control characters, and bytes that are not UTF-8, appear as \xNN. */
-export function display(path: BytePath): string {
-  const escaped = (character: string): string =>
-    `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`;
-  const bytes = Buffer.from(path, 'latin1');
-  return isUtf8(bytes) ? bytes.toString().replace(/\p{Cc}/gu, escaped) : path.replace(/[^ -~]/g, escaped);
 }
 
 export function joinPath(folder: BytePath, name: BytePath): BytePath {
