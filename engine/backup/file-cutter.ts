@@ -48,7 +48,7 @@ export class FileCutter {
   readonly #packers: Packers;
   readonly #storeList: (bytes: Uint8Array) => ChunkId;
   readonly #onRead: (bytes: number) => void;
-  readonly #slabs: Pool<Buffer>;
+  #pool: Pool<Buffer> | undefined;
 
   constructor(
     gear: Int32Array,
@@ -60,8 +60,13 @@ export class FileCutter {
     this.#packers = packers;
     this.#storeList = storeList;
     this.#onRead = onRead;
+  }
+
+  /** Made on first use, since so much memory sets off a collection. */
+  get #slabs(): Pool<Buffer> {
     const slab = (): Buffer => Buffer.from(new SharedArrayBuffer(SLAB_BYTES));
-    this.#slabs = new Pool(Array.from({ length: packers.count + SPARE_SLABS }, slab));
+    this.#pool ??= new Pool(Array.from({ length: this.#packers.count + SPARE_SLABS }, slab));
+    return this.#pool;
   }
 
   async cut(descriptor: number, size: number): Promise<CutFile> {

@@ -38,13 +38,19 @@ export class ParentFolder {
   /** The file's earlier entry, if it is unchanged and every target still holds all of it. */
   async unchangedFile(name: BytePath, stamp: Stamp): Promise<Entry | undefined> {
     const entry = await this.#find(name);
-    if (!entry || !isFile(entry) || entry.unsettled) return undefined;
+    if (!entry || !isUnchanged(entry, stamp)) return undefined;
 
-    const { mtimeNs, ctimeNs, inode, content } = entry;
-    if (!sameStamp({ size: totalLength(content.pieces), mtimeNs, ctimeNs, inode }, stamp)) return undefined;
+    const { content } = entry;
     const isHeld =
       content.depth === 0 ? this.#allHeld(content) : await unlessUnreadable(this.#listsHeld(content));
     return isHeld ? entry : undefined;
+  }
+
+  /** The same, if that can be told with no read. Otherwise `unchangedFile` may still find it. */
+  unchangedFileAtHand(name: BytePath, stamp: Stamp): Entry | undefined {
+    const entry = this.#seek(name);
+    const isSame = entry?.name === name && entry.content.depth === 0 && isUnchanged(entry, stamp);
+    return isSame && this.#allHeld(entry.content) ? entry : undefined;
   }
 
   #allHeld({ pieces }: Pick<Content, 'pieces'>): boolean {
@@ -64,11 +70,19 @@ export class ParentFolder {
 
   async #find(name: BytePath): Promise<Entry | undefined> {
     for (;;) {
-      const entry = this.#entries[this.#at];
-      if (entry && entry.name >= name) return entry.name === name ? entry : undefined;
-      if (entry) this.#at++;
-      else if (!(await this.#advance())) return undefined;
+      const entry = this.#seek(name);
+      if (entry) return entry.name === name ? entry : undefined;
+      if (!(await this.#advance())) return undefined;
     }
+  }
+
+  /** The first entry that is not before the name, in the piece of the listing that has been read. */
+  #seek(name: BytePath): Entry | undefined {
+    for (; this.#at < this.#entries.length; this.#at++) {
+      const entry = this.#entries[this.#at] as Entry;
+      if (entry.name >= name) return entry;
+    }
+    return undefined;
   }
 
   async #advance(): Promise<boolean> {
@@ -81,6 +95,12 @@ export class ParentFolder {
     this.#at = 0;
     return true;
   }
+}
+
+function isUnchanged(entry: Entry, stamp: Stamp): boolean {
+  const { mtimeNs, ctimeNs, inode, content } = entry;
+  if (!isFile(entry) || entry.unsettled) return false;
+  return sameStamp({ size: totalLength(content.pieces), mtimeNs, ctimeNs, inode }, stamp);
 }
 
 async function unlessUnreadable<Value>(read: Promise<Value>): Promise<Value | undefined> {

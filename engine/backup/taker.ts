@@ -44,15 +44,10 @@ export class Taker implements Visitor {
     return this.#tools.tally.files;
   }
 
-  async leaf(spot: Spot, stat: FileStat): Promise<void> {
-    const { assembler, checkpointer, tally } = this.#tools;
-    if (checkpointer.isDueBefore(stat.size)) await checkpointer.record();
-
-    tally.advance(1, 0);
-    assembler.push(
-      isFile(stat) ? await this.#file(spot, stat) : { kind: 'entry', entry: special(spot, stat, tally) },
-    );
-    if (assembler.isBehind) await assembler.catchUp();
+  leaf(spot: Spot, stat: FileStat): Promise<void> | undefined {
+    const { checkpointer } = this.#tools;
+    const step = isFile(stat) && !checkpointer.isDueBefore(stat.size) && this.#fileAtOnce(spot, stat);
+    return step ? this.#push(step) : this.#leafInTime(spot, stat);
   }
 
   async enter(_path: BytePath, entry: Entry): Promise<void> {
@@ -98,28 +93,57 @@ export class Taker implements Visitor {
     this.#tools.tally.warnings.push(`${spell(path)} does not exist.`);
   }
 
+  async #leafInTime(spot: Spot, stat: FileStat): Promise<void> {
+    const { checkpointer, tally } = this.#tools;
+    if (checkpointer.isDueBefore(stat.size)) await checkpointer.record();
+    await this.#push(
+      isFile(stat) ? await this.#file(spot, stat) : { kind: 'entry', entry: special(spot, stat, tally) },
+    );
+  }
+
+  #push(step: Step): Promise<void> | undefined {
+    const { assembler, tally } = this.#tools;
+    tally.advance(1, 0);
+    assembler.push(step);
+    return assembler.isBehind ? assembler.catchUp() : undefined;
+  }
+
+  /** What `#file` would give, in the two common cases that need no waiting. */
+  #fileAtOnce(spot: Spot, stat: FileStat): Step | undefined {
+    const newest = this.#earlier[0];
+    if (!newest)
+      return isSmall(stat) && this.#tools.packers.hasRoomFor(stat.size) ? this.#small(spot, stat) : undefined;
+
+    const earlier = newest.unchangedFileAtHand(spot.name, stat);
+    return earlier && this.#unchanged(spot, stat, earlier);
+  }
+
   async #file(spot: Spot, stat: FileStat): Promise<Step> {
     const { packers, cutter, tally } = this.#tools;
     for (const folder of this.#earlier) {
-      // Changing an attribute changes ctime, so the earlier attributes hold as well.
       const earlier = await folder.unchangedFile(spot.name, stat);
-      if (!earlier) continue;
-      tally.advance(0, stat.size);
-      return { kind: 'entry', entry: entryOf(spot.name, stat, earlier) };
+      if (earlier) return this.#unchanged(spot, stat, earlier);
     }
 
-    const mayHaveHoles = stat.allocated < stat.size;
-    if (stat.size > MIN_CHUNK || mayHaveHoles)
-      return { kind: 'later', entry: await readCarefully(cutter, tally, spot) };
-
-    const unsettled = isTooFresh(stat);
+    if (!isSmall(stat)) return { kind: 'later', entry: await readCarefully(cutter, tally, spot) };
     if (!packers.hasRoomFor(stat.size)) await packers.send();
-    const ticket = packers.addSmallFile(spot, stat);
-    tally.read(stat.size);
-    return { kind: 'later', entry: this.#smallFile(spot, stat, ticket, unsettled) };
+    return this.#small(spot, stat);
   }
 
-  #smallFile(spot: Spot, stat: FileStat, ticket: Ticket, unsettled: boolean): PendingEntry {
+  /** Changing an attribute changes ctime, so the earlier attributes hold as well. */
+  #unchanged(spot: Spot, stat: FileStat, earlier: Entry): Step {
+    this.#tools.tally.advance(0, stat.size);
+    return { kind: 'entry', entry: entryOf(spot.name, stat, earlier) };
+  }
+
+  #small(spot: Spot, stat: FileStat): Step {
+    const { packers, tally } = this.#tools;
+    const ticket = packers.addSmallFile(spot, stat);
+    tally.read(stat.size);
+    return { kind: 'later', entry: this.#smallEntry(spot, stat, ticket, isTooFresh(stat)) };
+  }
+
+  #smallEntry(spot: Spot, stat: FileStat, ticket: Ticket, unsettled: boolean): PendingEntry {
     const { packers, cutter, tally } = this.#tools;
     return async () => {
       const result = await packers.resultOf(ticket);
@@ -134,6 +158,9 @@ export class Taker implements Visitor {
     };
   }
 }
+
+/** One chunk, with no holes, which a packer can read by itself. */
+const isSmall = ({ size, allocated }: FileStat): boolean => size <= MIN_CHUNK && allocated >= size;
 
 /** Special files are recorded, and never opened. */
 function special(spot: Spot, stat: FileStat, tally: Tally): Entry {

@@ -30,6 +30,8 @@ interface Opened {
   readonly names: readonly BytePath[];
 }
 
+type Outcome = 'vanished' | undefined;
+
 /** Walks the names in a folder and all below them. What cannot be read is told to the visitor and left out. */
 export class FolderWalker {
   readonly #visitor: Visitor;
@@ -47,7 +49,8 @@ export class FolderWalker {
     const listedAt = Date.now();
     let hasLostOne = false;
     for (const name of names) {
-      if ((await (instead?.(name) ?? this.#visit(place, name))) === 'vanished') hasLostOne = true;
+      const visit = instead?.(name) ?? this.#visit(place, name);
+      if ((visit instanceof Promise ? await visit : visit) === 'vanished') hasLostOne = true;
     }
     if (hasLostOne) this.#reportRenamed(place, new Set(names), BigInt(listedAt) * 1_000_000n);
   }
@@ -65,21 +68,24 @@ export class FolderWalker {
     }
   }
 
-  async #visit(place: Place, name: BytePath): Promise<'vanished' | 'seen'> {
+  #visit(place: Place, name: BytePath): Promise<unknown> | Outcome {
     const path = joinPath(place.path, name);
-    let opened: Opened | undefined;
     try {
       const stat = this.#statIfWanted(place, name, path);
-      if (stat && isFolder(stat)) opened = this.#open(place, name, path, stat);
-      else if (stat) await this.#visitor.leaf({ path, name, folder: place.folder, nameOnDisk: name }, stat);
-      else await giveWay();
+      if (!stat) return giveWay();
+      if (isFolder(stat)) return this.#descend(place, path, this.#open(place, name, path, stat));
+
+      const taking = this.#visitor.leaf({ path, name, folder: place.folder, nameOnDisk: name }, stat);
+      return taking?.catch((error: unknown) => this.#failed(path, error));
     } catch (error) {
-      if (!isSystemError(error)) throw error;
-      this.#visitor.failed(path, error);
-      if (errnoOf(error) === 'ENOENT') return 'vanished';
+      return this.#failed(path, error);
     }
-    if (opened) await this.#descend(place, path, opened);
-    return 'seen';
+  }
+
+  #failed(path: BytePath, error: unknown): Outcome {
+    if (!isSystemError(error)) throw error;
+    this.#visitor.failed(path, error);
+    return errnoOf(error) === 'ENOENT' ? 'vanished' : undefined;
   }
 
   #statIfWanted({ folder, rules }: Place, name: BytePath, path: BytePath): FileStat | undefined {

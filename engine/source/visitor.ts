@@ -18,8 +18,11 @@ export interface Visitor {
   /** How many entries other than folders were taken. It may lag until `settle`. */
   readonly files: number;
 
-  /** Anything but a folder. A system error that it throws counts as that path's. */
-  leaf(spot: Spot, stat: FileStat): Promise<void>;
+  /**
+   * Anything but a folder. A system error that it throws counts as that path's. It need not return a promise
+   * when it is done at once: for most files, waiting on one would cost more than the work.
+   */
+  leaf(spot: Spot, stat: FileStat): Promise<void> | undefined;
   /** The entry lacks only its content. */
   enter(path: BytePath, entry: Entry): Promise<void>;
   /** The folder is the visitor's to close, once it has read what it wants there. */
