@@ -16,6 +16,7 @@ export class FilePlanner {
   readonly #trees: TreeReader;
   readonly #waves: Waves;
   readonly #firstNames = new Map<string, BytePath>();
+  readonly #compared = new Map<BytePath, boolean>();
   #fileNumber = 0;
 
   constructor(tools: WaveTools, trees: TreeReader, waves: Waves) {
@@ -24,9 +25,29 @@ export class FilePlanner {
     this.#waves = waves;
   }
 
+  /** Answers `keepIfWhole` ahead for all the files that are not in pieces, with one call to a thread. */
+  async compareAhead(files: readonly Pick<Leftover, 'path' | 'entry'>[]): Promise<void> {
+    this.#compared.clear();
+    const small = files
+      .filter(({ entry }) => isFile(entry) && entry.linkDevice === undefined && shapeOf(entry) !== 'pieces')
+      .map(({ path, entry }) => ({ path, entry }));
+    if (small.length === 0) return;
+
+    const verdicts = await this.#tools.writers[0].call('compareWhole', small);
+    for (const [at, { path }] of small.entries()) this.#compared.set(path, verdicts[at] === true);
+  }
+
   /** Returns whether the file at the path is the entry already, to the last byte. */
   async keepIfWhole(path: BytePath, entry: Entry): Promise<boolean> {
-    const { writers, ledger, run } = this.#tools;
+    if (!(this.#compared.get(path) ?? (await this.#compare(path, entry)))) return false;
+    this.#noteName(path, entry);
+    this.#tools.run.meter.bytes += totalLength(entry.content.pieces);
+    this.#tools.ledger.kept({ path, entry });
+    return true;
+  }
+
+  async #compare(path: BytePath, entry: Entry): Promise<boolean> {
+    const { writers } = this.#tools;
     const leftover: Leftover = { path, entry, state: 'finished' };
     if (!isFile(entry) || this.#earlierName(entry) !== undefined) return false;
     if ((await writers[0].call('inspect', leftover)) === undefined) return false;
@@ -40,14 +61,10 @@ export class FilePlanner {
         isWhole &&= (await writers[0].call('compare', { leftover, offset, pieces })).every(Boolean);
       }),
     );
-    if (!isWhole) return false;
 
     // An earlier attempt may have been about to replace it with the same bytes.
-    await writers[0].call('discard', [path]);
-    this.#noteName(path, entry);
-    run.meter.bytes += totalLength(entry.content.pieces);
-    ledger.kept({ path, entry });
-    return true;
+    if (isWhole) await writers[0].call('discard', [path]);
+    return isWhole;
   }
 
   /** `mayBeBegun` is false where no earlier attempt can have left a temporary file. */

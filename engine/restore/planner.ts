@@ -29,6 +29,28 @@ interface Place {
   readonly state: 'new' | 'unfinished' | 'old';
 }
 
+/** An entry, and what is at its path. */
+interface Sight {
+  readonly path: BytePath;
+  readonly entry: Entry;
+  readonly existing: BigIntStats | undefined;
+  readonly isLeftOver: boolean;
+  readonly mayBeOurs: boolean;
+}
+
+const LOOKS_AT_ONCE = 64;
+
+/** A group ends with any folder, since what was seen beyond it would be old by the time the folder is done. */
+function* inGroups(entries: readonly Entry[]): Generator<Entry[]> {
+  let group: Entry[] = [];
+  for (const entry of entries) {
+    if (group.push(entry) < LOOKS_AT_ONCE && !isFolder(entry)) continue;
+    yield group;
+    group = [];
+  }
+  if (group.length > 0) yield group;
+}
+
 /** Walks what was chosen, decides what to do at each path, and has it written a wave at a time. */
 export class Planner {
   readonly #tools: WaveTools;
@@ -56,7 +78,7 @@ export class Planner {
   }
 
   async #chosen(outer: Place, { entry, only }: Chosen): Promise<void> {
-    if (!only) return this.#entry(outer, entry, 'top');
+    if (!only) return this.#entries(outer, [entry], 'top');
 
     const path = joinPath(outer.path, entry.name);
     const existing = outer.state === 'new' ? undefined : await lookAt(path);
@@ -67,12 +89,33 @@ export class Planner {
     });
   }
 
-  async #entry(outer: Place, entry: Entry, role: FolderTask['role']): Promise<void> {
-    const path = joinPath(outer.path, entry.name);
-    const existing = outer.state === 'new' ? undefined : await lookAt(path);
+  /** Looks at several paths at once, since a call to a thread for each would cost more than the looking. */
+  async #look(outer: Place, entries: readonly Entry[]): Promise<Sight[]> {
+    const paths = entries.map(({ name }) => joinPath(outer.path, name));
+    const found = outer.state === 'new' ? [] : await Promise.all(paths.map(lookAt));
+    const sights = entries.map((entry, at) => this.#sightOf(outer, paths[at] as BytePath, entry, found[at]));
+    await this.#files.compareAhead(sights.filter(({ mayBeOurs }) => mayBeOurs));
+    return sights;
+  }
+
+  #sightOf(outer: Place, path: BytePath, entry: Entry, existing: BigIntStats | undefined): Sight {
+    const isLookalike = existing !== undefined && resembles(existing, entry);
+    const isLeftOver = isLookalike && outer.state === 'unfinished';
+    // A job may resume days later, and what someone has written or changed there since is theirs.
+    const mayBeOurs = isLeftOver || (isLookalike && this.#options.isResumed);
+    return { path, entry, existing, isLeftOver, mayBeOurs };
+  }
+
+  async #entries(outer: Place, entries: readonly Entry[], role: FolderTask['role']): Promise<void> {
+    for (const group of inGroups(entries))
+      for (const sight of await this.#look(outer, group)) await this.#entry(outer, sight, role);
+  }
+
+  async #entry(outer: Place, sight: Sight, role: FolderTask['role']): Promise<void> {
+    const { path, entry, existing } = sight;
     if (existing && this.#mayHaveSealed(existing, entry)) await this.#tools.writers[0].call('unseal', path);
 
-    if (!isFolder(entry)) await this.#file(outer, path, entry, existing);
+    if (!isFolder(entry)) await this.#file(outer, sight);
     else if (existing && !existing.isDirectory() && this.#options.ifExists === 'skip')
       this.#tools.ledger.skip(path);
     else
@@ -87,12 +130,8 @@ export class Planner {
     return resembles(existing, entry);
   }
 
-  async #file(outer: Place, path: BytePath, entry: Entry, existing: BigIntStats | undefined): Promise<void> {
-    const { ifExists, isResumed } = this.#options;
-    const isLookalike = existing !== undefined && resembles(existing, entry);
-    const isLeftOver = isLookalike && outer.state === 'unfinished';
-    // A job may resume days later, and what someone has written or changed there since is theirs.
-    const mayBeOurs = isLeftOver || (isLookalike && isResumed);
+  async #file(outer: Place, { path, entry, existing, isLeftOver, mayBeOurs }: Sight): Promise<void> {
+    const { ifExists } = this.#options;
     if (mayBeOurs && (await this.#files.keepIfWhole(path, entry))) return;
     if (existing && !isLeftOver && ifExists === 'skip') {
       await this.#warnIfInexact(path, entry, existing);
@@ -119,7 +158,7 @@ export class Planner {
       checkFolderPath(place.path.length - this.#destination.length);
       for await (const entries of this.#options.trees.entries(folder.content)) {
         await giveWay();
-        for (const entry of entries) await this.#entry(place, entry, 'inner');
+        await this.#entries(place, entries, 'inner');
       }
     });
   }

@@ -73,6 +73,8 @@ export interface WriterApi {
     readonly offset: number;
     readonly pieces: readonly Piece[];
   }): boolean[];
+  /** `inspect` and `compare` for finished files with no chunk list. Those that are whole lose their temporary files. */
+  compareWhole(files: readonly Pick<Leftover, 'path' | 'entry'>[]): boolean[];
   prepare(work: { readonly folders: readonly FolderTask[]; readonly files: readonly FileTask[] }): Finding[];
   /** `writes` has an encoded list for each block of the run. */
   write(work: { readonly run: LoadedRun; readonly writes: readonly Uint8Array[] }): WriteResult;

@@ -1,6 +1,7 @@
 import { closeSync } from 'node:fs';
 import { workerData } from 'node:worker_threads';
 import { spell } from '../../domain/path-spelling.ts';
+import type { Piece } from '../format/content.ts';
 import { decodeRun } from '../read/block-runs.ts';
 import { openForReading } from '../source/source-file.ts';
 import { destinationError } from '../storage/file-errors.ts';
@@ -14,7 +15,7 @@ import { finishFolder, makeFolder } from './folder-writer.ts';
 import { Folders } from './folders.ts';
 import { hasMetadata, holdsPiece, markIfUsable, withLeftover } from './leftovers.ts';
 import { attempt, setFlags } from './metadata.ts';
-import type { FileTask, Finding, FolderTask, Site, WriterApi } from './protocol.ts';
+import type { FileTask, Finding, FolderTask, Leftover, Site, WriterApi } from './protocol.ts';
 import { temporaryName } from './unfinished.ts';
 import { decodeWrites } from './write-codec.ts';
 
@@ -73,6 +74,15 @@ function seal(path: BytePath, flags: number): void {
   setFlags(held.adopt(openForReading(...folders.locate(path)), closeSync), flags, SEALING_FLAGS);
 }
 
+function heldPieces(descriptor: number, offset: number, pieces: readonly Piece[]): boolean[] {
+  let end = offset;
+  return pieces.map((piece) => {
+    checkNotStopped();
+    end += piece.length;
+    return holdsPiece(descriptor, end - piece.length, piece);
+  });
+}
+
 function gathering(work: (findings: Finding[]) => void): Finding[] {
   const findings: Finding[] = [];
   work(findings);
@@ -90,17 +100,23 @@ parentRpc({
   },
   inspect: (leftover) => withLeftover(site, folders, leftover, (file) => markIfUsable(file, leftover)),
   hasMetadata: (work) => hasMetadata(folders, work),
-  compare({ leftover, offset, pieces }) {
-    let end = offset;
-    const held = withLeftover(site, folders, leftover, (file) =>
-      pieces.map((piece) => {
-        checkNotStopped();
-        end += piece.length;
-        return holdsPiece(file, end - piece.length, piece);
-      }),
-    );
-    return held ?? pieces.map(() => false);
-  },
+  compare: ({ leftover, offset, pieces }) =>
+    withLeftover(site, folders, leftover, (file) => heldPieces(file, offset, pieces)) ??
+    pieces.map(() => false),
+  compareWhole: (files) =>
+    files.map(({ path, entry }) => {
+      const leftover: Leftover = { path, entry, state: 'finished' };
+      const isWhole = withLeftover(
+        site,
+        folders,
+        leftover,
+        (file) =>
+          markIfUsable(file, leftover) !== undefined &&
+          heldPieces(file, 0, entry.content.pieces).every(Boolean),
+      );
+      if (isWhole) discardQuietly(path);
+      return isWhole === true;
+    }),
   prepare: (work) =>
     gathering((findings) => {
       for (const folder of work.folders) onFolder(folder, findings, () => makeFolder(folders, folder));
