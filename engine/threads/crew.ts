@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
-import { parentPort, type Transferable, Worker } from 'node:worker_threads';
+import { parentPort, type Transferable, Worker, type WorkerOptions } from 'node:worker_threads';
 import { trimHeap } from '../system/libc.ts';
 import { type Methods, Rpc } from './rpc.ts';
 
@@ -57,7 +57,7 @@ export class Crew {
     options: { data?: unknown; transfer?: Transferable[]; local?: object } = {},
   ): Rpc<Remote> {
     this.signal.throwIfAborted();
-    const worker = new Worker(file, {
+    const worker = this.#spawn(file, {
       workerData: options.data,
       transferList: options.transfer,
       execArgv: [],
@@ -79,5 +79,15 @@ export class Crew {
     const gone = Promise.all(this.#members.map(({ exited }) => exited));
     await Promise.race([gone, delay(STOP_PATIENCE_MS, undefined, { ref: false })]);
     if (this.#members.length > 0) trimHeap();
+  }
+
+  /** The threads that did start would otherwise wait for ever on one that did not. */
+  #spawn(file: URL, options: WorkerOptions): Worker {
+    try {
+      return new Worker(file, options);
+    } catch (error) {
+      this.fail(error);
+      throw error;
+    }
   }
 }
