@@ -4,7 +4,7 @@ import { spell } from '../../domain/path-spelling.ts';
 import { type Entry, isFolder, isSymlink, splitTime } from '../format/entry.ts';
 import { type BytePath, O_PATH, toNative } from '../system/byte-path.ts';
 import { errnoOf, reasonOf, systemError } from '../system/errno.ts';
-import { statAt } from '../system/file-stat.ts';
+import { type FileStat, statAt } from '../system/file-stat.ts';
 import { KEPT_FLAGS, SEALING_FLAGS } from '../system/inode-flags.ts';
 import {
   AT_FDCWD,
@@ -98,11 +98,20 @@ function setTime(file: FileRef, timeNs: bigint): void {
   if (fitsEveryFileSystem(timeNs)) return;
 
   // The kernel stores the nearest time that fits, and says nothing.
-  const { mtimeNs } = typeof file === 'number' ? statAt(file) : statAt(AT_FDCWD, file);
-  if (!isAboutSameTime(mtimeNs, timeNs)) throw systemError(os.errno.ERANGE, 'utimensat');
+  if (!isAboutSameTime(statOf(file).mtimeNs, timeNs)) throw systemError(os.errno.ERANGE, 'utimensat');
+}
+
+function statOf(file: FileRef): FileStat {
+  return typeof file === 'number' ? statAt(file) : statAt(AT_FDCWD, file);
 }
 
 function setMode(file: FileRef, mode: number): void {
+  changeMode(file, mode);
+  // For a user who is not in the file's group, the kernel drops this bit and says nothing.
+  if (mode & SET_GID && !(statOf(file).mode & SET_GID)) throw systemError(os.errno.EPERM, 'chmod');
+}
+
+function changeMode(file: FileRef, mode: number): void {
   if (typeof file === 'number') {
     fchmodSync(file, mode);
     return;

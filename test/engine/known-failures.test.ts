@@ -43,6 +43,22 @@ it('an ordinary user restores read-only folders and files of other owners, with 
   expect(editTree(join(to, repository.source))).toEqual(expected);
 });
 
+it('a setgid bit that the kernel drops without an error is reported', async () => {
+  const repository = new Repository();
+  const program = join(writeTree(repository.source, { program: 'code' }), 'program');
+  const to = writeTree(repository.pathOf('destination'), { other: '' });
+  // All that is made in this destination gets the group, though the user is not in it.
+  for (const path of [repository.source, program, to]) {
+    chownSync(path, 0, 4242);
+    chmodSync(path, 0o2755);
+  }
+
+  const warnings = rescueWithoutRights(repository, await repository.backup(), to);
+
+  expect(lstatSync(join(to, program))).toMatchObject({ gid: 4242, mode: 0o100755 });
+  expect(warnings).toEqual(['2 modes, times or attributes could not be set.']);
+});
+
 it('a file of another owner keeps setuid, setgid and its capabilities', async () => {
   const repository = new Repository();
   const program = join(writeTree(repository.source, { program: 'code' }), 'program');
