@@ -8,8 +8,11 @@ import { runMain } from './run-main.js';
 const node = findNode();
 const args = process.argv.slice(2);
 const isRightNode = node === process.execPath;
+const hasFlags = HEAP_FLAGS.every((flag) => process.execArgv.includes(flag));
+// Starting Node again closes the files that a shell opened for us, as for `--key-file <(...)`.
+const namesOpenFile = args.some((arg) => /(^|=)\/(dev|proc\/self)\/fd\/\d+$/.test(arg));
 
-if (isRightNode && HEAP_FLAGS.every((flag) => process.execArgv.includes(flag))) {
+if (isRightNode && (hasFlags || namesOpenFile)) {
   await runMain();
 } else if (process.execve) {
   const flags = [...HEAP_FLAGS, ...(isRightNode ? process.execArgv : [])];

@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { HEAP_FLAGS } from '../../bin/heap-flags.js';
@@ -72,6 +72,23 @@ describe.each(['Node 24', 'Node 22', 'Node 20'] as const)('under %s', (node) => 
     await eventually(() => expect(isRunning(pid)).toBe(false));
   });
 });
+
+it.each(['/dev/fd/3', '--key-file=/proc/self/fd/3'])(
+  'keeps the open file that %s names',
+  async (argument) => {
+    const root = install('Node 24');
+    const print = "console.log(process.getBuiltinModule('fs').readFileSync('/dev/fd/3', 'utf8'));";
+    writeFileSync(join(root, 'dist/cli/main.js'), print);
+    writeFileSync(join(root, 'key'), 'secret');
+
+    const run = new Run(
+      ['sh', '-c', 'exec "$0" bin/holdfast.js "$1" 3<key', process.execPath, argument],
+      root,
+    );
+
+    expect(await run.nextLine()).toBe('secret');
+  },
+);
 
 it.each([
   ['node_modules', 'Holdfast needs Node 24'],
