@@ -90,6 +90,13 @@ it.each(['/dev/fd/3', '--key-file=/proc/self/fd/3'])(
   },
 );
 
+it.each(['--max-old-space-size', '--max_old_space_size'])('leaves %s to NODE_OPTIONS', async (name) => {
+  const command = [process.execPath, 'bin/holdfast.js', 'exit', '0'];
+  const run = new Run(['env', `NODE_OPTIONS=${name}=8000`, ...command], install('Node 24'));
+
+  expect((await run.report()).flags).toEqual(['--max-semi-space-size=4']);
+});
+
 it.each([
   ['node_modules', 'Holdfast needs Node 24'],
   ['dist', 'Holdfast is not built'],
