@@ -55,7 +55,8 @@ async function captureWith(
   const holdings = perKind(() => new Holdings());
   let treeBlock: FetchTreeBlock | undefined;
 
-  const channels = Array.from({ length: THREAD_COUNT }, () => new MessageChannel());
+  using held = new DisposableStack();
+  const channels = Array.from({ length: THREAD_COUNT }, () => held.adopt(new MessageChannel(), closeChannel));
 
   const local: MainApi = {
     startPackers() {
@@ -100,6 +101,12 @@ async function captureWith(
   run.meter.totalBytes = result.snapshot.sizes.bytes;
   await fanOut.finish();
   return result;
+}
+
+/** An open port is never collected. One that went to a thread is that thread's, and is not touched. */
+function closeChannel({ port1, port2 }: MessageChannel): void {
+  port1.close();
+  port2.close();
 }
 
 /** A tree block found damaged no longer counts as held, so this very backup stores its chunks again. */
