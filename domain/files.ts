@@ -65,7 +65,7 @@ export const FileVersion = z
     createdAt: Timestamp,
     change: z
       .enum([...ChangeKind.options, 'unchanged', 'unreadable', 'unknown'])
-      .describe('Since the point before. `unreadable`: by the backup. `unknown`: a point cannot be read now'),
+      .describe('Since the point before. `unreadable`: by the backup. `unknown`: a warning says why'),
     differences: z.array(Difference),
     file: FileEntry.nullable(),
   })

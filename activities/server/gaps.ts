@@ -2,6 +2,7 @@ import { count } from '../../domain/count.ts';
 import type { Remarks } from '../../domain/files.ts';
 import { unspell } from '../../domain/path-spelling.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
+import { hasUnnamedGaps } from '../../engine/browse/point-tree.ts';
 import { isWithin } from '../../engine/selection.ts';
 import type { BytePath } from '../../engine/system/byte-path.ts';
 
@@ -17,7 +18,7 @@ export function remarksOnGaps(pointId: string, snapshot: Snapshot, path: BytePat
   if (gaps.length > 0) {
     return { warnings: [`${partial}, including ${gaps.slice(0, NAMED_GAPS).join(', ')}.`], notes: [] };
   }
-  if (snapshot.unreadable.length < unreadable) return { warnings: [`${partial}.`], notes: [] };
+  if (hasUnnamedGaps(snapshot)) return { warnings: [`${partial}.`], notes: [] };
   return { warnings: [], notes: [`${partial} elsewhere.`] };
 }
 

@@ -5,11 +5,12 @@ import { targetRowByName } from '../../db/targets.ts';
 import { fromErrorInfo } from '../../domain/errors.ts';
 import type { FileVersion, HistoryQuery, RemarkedPage } from '../../domain/files.ts';
 import type { Caller } from '../../domain/finder.ts';
-import { wasUnreadable } from '../../engine/browse/point-tree.ts';
+import type { Snapshot } from '../../domain/snapshot.ts';
+import { hasUnnamedGaps, wasUnreadable } from '../../engine/browse/point-tree.ts';
 import { changeBetween, type Version } from '../../engine/browse/version.ts';
 import { openManifest } from '../../engine/format/manifest.ts';
 import { bytePathOf } from '../../engine/selection.ts';
-import { fromText } from '../../engine/system/byte-path.ts';
+import { type BytePath, fromText } from '../../engine/system/byte-path.ts';
 import type { Sighting } from '../node-files.ts';
 import type { FinderTools } from './finder.ts';
 import { overlap } from './gaps.ts';
@@ -17,7 +18,8 @@ import { overlap } from './gaps.ts';
 /** How many restore points one page looks into. Each may cost a block of trees. */
 const POINTS_PER_PAGE = 100;
 
-type Seen = Sighting | { readonly kind: 'unreadable' };
+/** `doubtful` is absent from a point that does not name all that its backup missed. */
+type Seen = Sighting | { readonly kind: 'unreadable' } | { readonly kind: 'doubtful' };
 
 interface Sightings {
   readonly byPoint: Map<string, Seen>;
@@ -56,7 +58,8 @@ export async function history(
   const items = versions.slice(0, query.limit);
   const last =
     items.length < versions.length ? items.at(-1) : points.length < rows.length ? points.at(-1) : undefined;
-  return { items, nextCursor: last?.id ?? null, warnings: warningsOf(byPoint), notes: troubles };
+  const warnings = [...warningsOf(byPoint), ...doubtsAbout(items, byPoint)];
+  return { items, nextCursor: last?.id ?? null, warnings, notes: troubles };
 }
 
 async function predecessorsOf(
@@ -102,12 +105,16 @@ async function sight(
 
     for (const [at, { id }] of group.entries()) {
       const [sighting = ABSENT, snapshot] = [sightings[at], snapshots[at]];
-      const wasMissed = sighting.kind === 'absent' && snapshot && wasUnreadable(snapshot, bytes);
-      all.byPoint.set(id, wasMissed ? { kind: 'unreadable' } : sighting);
+      all.byPoint.set(id, sighting.kind === 'absent' && snapshot ? absenceFrom(snapshot, bytes) : sighting);
     }
     all.troubles.push(...troubles);
   }
   return all;
+}
+
+function absenceFrom(snapshot: Snapshot, path: BytePath): Seen {
+  if (wasUnreadable(snapshot, path)) return { kind: 'unreadable' };
+  return hasUnnamedGaps(snapshot) ? { kind: 'doubtful' } : ABSENT;
 }
 
 function versionAt(point: PointRow, before: Seen, now: Seen): FileVersion | undefined {
@@ -120,7 +127,8 @@ function versionAt(point: PointRow, before: Seen, now: Seen): FileVersion | unde
 
 function changeOf(before: Seen, now: Seen): Pick<FileVersion, 'change' | 'differences'> | undefined {
   if (now.kind === 'unreadable') return { change: 'unreadable', differences: [] };
-  if (now.kind === 'failed' || (before.kind === 'failed' && now.kind === 'found')) {
+  const mayBeMissed = before.kind === 'found' && now.kind === 'doubtful';
+  if (mayBeMissed || now.kind === 'failed' || (before.kind === 'failed' && now.kind === 'found')) {
     return { change: 'unknown', differences: [] };
   }
   const change = changeBetween(versionIn(before), versionIn(now));
@@ -140,4 +148,12 @@ function warningsOf(byPoint: ReadonlyMap<string, Seen>): string[] {
   return [...byPoint].flatMap(([id, seen]) =>
     seen.kind === 'failed' ? `Restore point ${id} could not be read. ${seen.error.message}` : [],
   );
+}
+
+function doubtsAbout(versions: readonly FileVersion[], byPoint: ReadonlyMap<string, Seen>): string[] {
+  return versions
+    .filter(({ id }) => byPoint.get(id)?.kind === 'doubtful')
+    .map(
+      ({ id }) => `Restore point ${id} is partial: the path was removed, or its backup could not read it.`,
+    );
 }

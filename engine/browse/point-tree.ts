@@ -52,6 +52,11 @@ export function wasUnreadable({ unreadable }: Snapshot, path: BytePath): boolean
   return unreadable.some((gap) => isWithin(path, unspell(gap)));
 }
 
+/** A manifest names only the first of the paths that its backup missed, so any absent path may be among the rest. */
+export function hasUnnamedGaps({ unreadable, sizes }: Snapshot): boolean {
+  return unreadable.length < sizes.unreadable;
+}
+
 async function nearestTo({ trees, snapshot }: PointTree, path: BytePath): Promise<Found> {
   let nearest: Found = { path: '/', entry: { ...ROOT, content: rootOf(snapshot) } };
   for (const name of partsOf(path)) {
@@ -66,6 +71,9 @@ function whyAbsent(snapshot: Snapshot, path: BytePath, nearest: Found): string {
   if (wasUnreadable(snapshot, path)) return 'The point is partial: its backup could not read that path.';
   if (isSymlink(nearest.entry)) {
     return `${spell(nearest.path)} is a link to ${spell(nearest.entry.linkTarget)}, and links are not followed.`;
+  }
+  if (hasUnnamedGaps(snapshot)) {
+    return `The point is partial, and its backup may have failed to read that path. The nearest is ${spell(nearest.path)}.`;
   }
   const sources = snapshot.paths.slice(0, 10).map((source) => spellText(source.path));
   return `Give the path as it was on the host. The nearest is ${spell(nearest.path)}, and the point holds: ${sources.join(', ')}`;

@@ -244,6 +244,23 @@ describe('over time', () => {
       { change: 'unreadable' },
     ]);
   });
+
+  it('a missed path is not called removed, even if the point has too many to name it', async () => {
+    const names = Array.from({ length: 101 }, (_, at) => `${100 + at}`);
+    const files = Object.fromEntries(['open', ...names].map((name) => [name, 'a']));
+    const policy = await site.point([await site.disk()], { files });
+    for (const name of names) chmodSync(join(policy.source, name), 0);
+    const id = (await policy.backUp()).restorePointId;
+
+    const path = join(policy.source, '200');
+    expect(await site.ok('GET', `/file-versions?path=${path}`)).toMatchObject({
+      items: [{ id, change: 'unknown' }, { change: 'added' }],
+      warnings: [expect.stringContaining('is partial')],
+    });
+    expect((await site.api('GET', `/restore-points/${id}/content?path=${path}`)).body.hint).toContain(
+      'partial',
+    );
+  });
 });
 
 describe('with damage', () => {
