@@ -1,9 +1,8 @@
 import type { Catalog } from '../../db/catalog.ts';
-import { listNodes } from '../../db/nodes.ts';
+import { hostRowByName } from '../../db/nodes.ts';
 import { policyRowByName } from '../../db/policies.ts';
 import { latestPoint } from '../../db/restore-points.ts';
 import type { DryRunRequest } from '../../domain/dry-run.ts';
-import { HoldfastError } from '../../domain/errors.ts';
 import { LOCAL_NODE } from '../../domain/fields.ts';
 import type { Source } from '../../domain/policy.ts';
 import type { DryRunOrders } from '../node-files.ts';
@@ -20,11 +19,7 @@ export async function dryRunOrders(
   const policy =
     request.policy === undefined ? undefined : await policyRowByName(db, organization, request.policy);
   const name = request.host ?? policy?.config.hosts[0] ?? LOCAL_NODE;
-  const host = (await listNodes(db, organization)).find((node) => node.name === name);
-  if (!host)
-    throw new HoldfastError('not_found', `No host is named "${name}".`, {
-      hint: "Name one of the policy's hosts.",
-    });
+  const host = await hostRowByName(db, organization, name);
 
   const parent = policy && (await latestPoint(db, { policyId: policy.id, hostId: host.id }));
   const orders = {

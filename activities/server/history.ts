@@ -1,3 +1,4 @@
+import { hostRowByName } from '../../db/nodes.ts';
 import { policyRowByName } from '../../db/policies.ts';
 import { livePoints, type PointRow, targetsHoldingAny } from '../../db/restore-points.ts';
 import type { Db } from '../../db/schema.ts';
@@ -37,6 +38,7 @@ export async function history(
   const { db } = tools.catalog;
   const { organization } = caller;
   if (query.policy) await policyRowByName(db, organization, query.policy);
+  if (query.host) await hostRowByName(db, organization, query.host);
   if (query.target) await targetRowByName(db, organization, query.target);
 
   const rows = await livePoints(db, organization, { ...query, limit: POINTS_PER_PAGE + 1 });

@@ -217,6 +217,10 @@ describe('over time', () => {
     expect(paged).toEqual(['removed', 'metadata', 'modified', 'unchanged', 'added']);
   });
 
+  it('history refuses a host that does not exist', async () => {
+    expect((await site.api('GET', '/file-versions?path=/a&host=nosuch')).body).toMatchObject({ status: 404 });
+  });
+
   it('a partial point says so, as its dry run foretold', async () => {
     const policy = await site.policy([await site.disk()], { files: { 'open/file': 'a', secret: 'b' } });
     const secret = join(policy.source, 'secret');
