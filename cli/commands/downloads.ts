@@ -9,6 +9,9 @@ import { asId, asName, asPath, asSpelledPath, usageError } from '../usage.ts';
 
 const PROGRESS_MS = 200;
 
+/** If one of these were taken for a file, the line that reports the download would end up inside it. */
+const STANDARD_OUTPUT: ReadonlySet<string> = new Set(['-', '/dev/stdout', '/dev/fd/1', '/proc/self/fd/1']);
+
 interface DownloadOptions {
   readonly target?: string;
   /** False for standard output. */
@@ -48,7 +51,7 @@ export function addDownloadCommands(program: Command): void {
 }
 
 function asOutput(text: string): string | false {
-  return text !== '-' && text !== '/dev/stdout' && asPath(text);
+  return !STANDARD_OUTPUT.has(text) && asPath(text);
 }
 
 async function download(

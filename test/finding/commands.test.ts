@@ -128,6 +128,11 @@ describe('a point of awkward files', () => {
     expect(Buffer.from(await reply.arrayBuffer()).equals(original)).toBe(true);
   });
 
+  it('adds nothing to a download whose --output is standard output', () => {
+    const line = `${shellLine('cat', id, `${source}/docs/a.txt`, '-o', '/dev/fd/1')} | cat`;
+    expect(spawnSync('sh', ['-c', line], { env: site.env, encoding: 'utf8' }).stdout).toBe('a');
+  });
+
   it('keeps a name in a header as text', async () => {
     const url = urlOf(`/restore-points/${id}/content`, { path: `${source}/\x1b[2J\n"x` });
     expect((await fetch(url, { ...authorized(), method: 'HEAD' })).headers.get('content-disposition')).toBe(
