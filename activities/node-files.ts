@@ -74,6 +74,8 @@ export interface ReadingReport {
   readonly readingId: string;
   /** In words: damage and outages that the node met. */
   readonly troubles: readonly string[];
+  /** The files in an archive that kept changing while the backup read them. */
+  readonly inconsistent: readonly string[];
   readonly packs: readonly PackFindings[];
 }
 

@@ -38,7 +38,7 @@ function streamReplyOf({ mediaType, line }: StreamRoute, schemas: Schemas): obje
     headers: {
       [STREAM_HEADERS.id]: header('For GET /broken-streams/{id}'),
       [STREAM_HEADERS.warnings]: header(
-        'Why it may lack something: percent-encoded sentences, joined by commas',
+        'Why it may lack something: percent-encoded sentences, joined by commas. A trailer may replace it',
       ),
       [STREAM_HEADERS.notes]: header('What else is worth knowing, in the same form'),
     },

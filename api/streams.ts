@@ -37,6 +37,7 @@ export async function sendStream(
     await unlessAborted(new Promise((resolve) => response.write(bytes, resolve)), signal);
   }
   if (!response.headersSent) describe(response, type, download);
+  else response.addTrailers(lateRemarks(response, download));
   response.end();
 }
 
@@ -51,17 +52,28 @@ export function breakOff(
   else response.destroy();
 }
 
-function describe(response: Response, type: string, { name, size, remarks }: Download): void {
-  const { warnings = [], notes = [] } = remarks?.() ?? {};
+function describe(response: Response, type: string, download: Download): void {
+  const { name, size } = download;
   const headers = {
     'Content-Type': type,
     'Content-Length': size,
     'Content-Disposition': name && dispositionOf(name),
     [STREAM_HEADERS.id]: newId(),
-    [STREAM_HEADERS.warnings]: sentences(warnings),
-    [STREAM_HEADERS.notes]: sentences(notes),
+    ...remarkFields(download),
   };
   for (const [key, value] of Object.entries(headers)) if (value !== undefined) response.setHeader(key, value);
+}
+
+function remarkFields({ remarks }: Download): Record<string, string | undefined> {
+  const { warnings = [], notes = [] } = remarks?.() ?? {};
+  return { [STREAM_HEADERS.warnings]: sentences(warnings), [STREAM_HEADERS.notes]: sentences(notes) };
+}
+
+/** The fields that have grown since the headers went. Node sends trailers only after a chunked body. */
+function lateRemarks(response: Response, download: Download): [string, string][] {
+  return Object.entries(remarkFields(download)).filter(
+    (field): field is [string, string] => field[1] !== response.getHeader(field[0]),
+  );
 }
 
 /** RFC 6266: a plain stand-in for old clients, then the name itself with nothing left that a header could misread. */

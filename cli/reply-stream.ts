@@ -68,7 +68,9 @@ export class ReplyStream implements AsyncIterable<Buffer>, Disposable {
     this.#reply.destroy();
   }
 
+  /** A trailer replaces the header of its name. */
   #header(name: string): string | undefined {
-    return this.#reply.headers[name.toLowerCase()]?.toString();
+    const key = name.toLowerCase();
+    return this.#reply.trailers[key] ?? this.#reply.headers[key]?.toString();
   }
 }

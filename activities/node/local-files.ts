@@ -54,7 +54,9 @@ export function createNodeFiles(control: ReadingControl, dataDir: string): NodeF
       const point = reader.point(snapshot);
       const found = await reader.reporting(requirePath(point, bytePathOf(path)));
       point.trees.beginWalk(snapshot.sizes, signal);
-      yield* reader.bytesOf(archiveSegments(point.trees, found, signal));
+      yield* reader.bytesOf(
+        archiveSegments(point.trees, found, signal, (each) => reader.noteInconsistent(each)),
+      );
     },
 
     dryRun: ({ targetFolders, ...setup }, signal) =>

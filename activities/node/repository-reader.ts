@@ -1,4 +1,5 @@
 import { addAbortListener } from 'node:events';
+import { spell } from '../../domain/path-spelling.ts';
 import type { Snapshot } from '../../domain/snapshot.ts';
 import { download } from '../../engine/browse/download.ts';
 import type { PointTree } from '../../engine/browse/point-tree.ts';
@@ -8,6 +9,7 @@ import type { CopyReader } from '../../engine/read/copy-reader.ts';
 import { treeBlocksOf } from '../../engine/read/tree-blocks.ts';
 import { TreeReader } from '../../engine/read/tree-reader.ts';
 import { newMeter } from '../../engine/run.ts';
+import type { BytePath } from '../../engine/system/byte-path.ts';
 import type { Reading, ReadingControl } from '../node-files.ts';
 import { Workbench } from './workbench.ts';
 
@@ -24,6 +26,7 @@ interface Parts {
 export class RepositoryReader {
   readonly #parts: Parts;
   readonly #trees: TreeReader;
+  readonly #inconsistent: string[] = [];
 
   private constructor(parts: Parts) {
     this.#parts = parts;
@@ -50,6 +53,10 @@ export class RepositoryReader {
     return { trees: this.#trees, snapshot, repositoryId: this.#parts.reading.keys.repositoryId };
   }
 
+  noteInconsistent(path: BytePath): void {
+    this.#inconsistent.push(spell(path));
+  }
+
   /** However the work ends, the server hears of any damage before it hears the result. */
   async reporting<Result>(work: Promise<Result>): Promise<Result> {
     try {
@@ -72,10 +79,15 @@ export class RepositoryReader {
     }
   }
 
-  /** Every damaged pack comes with a trouble, so with none there is nothing new. */
+  /** Every damaged pack comes with a trouble, so with none there is no new damage. */
   async #report(): Promise<void> {
     const { control, reading, bench, troubles } = this.#parts;
-    if (troubles.length === 0 || bench.run.signal.aborted) return;
-    await control.report({ readingId: reading.id, troubles: troubles.splice(0), packs: bench.findings });
+    if (troubles.length + this.#inconsistent.length === 0 || bench.run.signal.aborted) return;
+    await control.report({
+      readingId: reading.id,
+      troubles: troubles.splice(0),
+      inconsistent: this.#inconsistent.splice(0),
+      packs: bench.findings,
+    });
   }
 }

@@ -1,5 +1,6 @@
 import type { Catalog } from '../../db/catalog.ts';
 import { holdersOf, publishedPoint } from '../../db/restore-points.ts';
+import { count } from '../../domain/count.ts';
 import type { ContentQuery, FileEntry, ListQuery, RemarkedPage, Remarks } from '../../domain/files.ts';
 import type { Caller, Download, Finder } from '../../domain/finder.ts';
 import type { Wanted } from '../../engine/browse/search.ts';
@@ -9,7 +10,7 @@ import type { NodeFiles, PointReading } from '../node-files.ts';
 import { dryRunOrders } from './dry-run-orders.ts';
 import { remarksOnGaps } from './gaps.ts';
 import { history } from './history.ts';
-import type { Readings } from './readings.ts';
+import type { OpenReading, Readings } from './readings.ts';
 
 export interface FinderTools {
   readonly catalog: Catalog;
@@ -102,7 +103,7 @@ async function openPoint(
 ): Promise<OpenPoint> {
   const { repositoryId, manifest } = await publishedPoint(catalog.db, organization, pointId);
   const targets = await holdersOf(catalog.db, pointId, target);
-  const { reading, keyring, troubles } = await readings.open(
+  const { reading, keyring, troubles, inconsistent } = await readings.open(
     { repositoryId, targets, pointId, mayReadContent },
     signal,
   );
@@ -112,8 +113,13 @@ async function openPoint(
   return {
     node: nodeById(targets[0].engineId),
     point: { reading, snapshot },
-    remarks: () => joined([gaps, { warnings: [], notes: troubles }]),
+    remarks: () => joined([gaps, { warnings: warningsOf(inconsistent), notes: troubles }]),
   };
+}
+
+function warningsOf({ count: files, named }: OpenReading['inconsistent']): string[] {
+  if (files === 0) return [];
+  return [`${count(files, 'file')} kept changing during the backup, including ${named.join(', ')}.`];
 }
 
 function joined(all: readonly Remarks[]): Remarks {

@@ -12,6 +12,7 @@ import type { Reading, ReadingControl, ReadingReport } from '../node-files.ts';
 
 /** A reply names this many of the troubles met. The log has them all. */
 const MAX_TROUBLES = 10;
+const NAMED_FILES = 5;
 
 export interface ReadingTerms {
   readonly repositoryId: string;
@@ -26,6 +27,8 @@ export interface OpenReading {
   readonly keyring: Keyring;
   /** Grows as the node reports. */
   readonly troubles: string[];
+  /** Likewise. Only the first are named. */
+  readonly inconsistent: { count: number; readonly named: string[] };
 }
 
 /** The readings that requests have open. As in a restore, a node gets the keys of just the packs that it reads. */
@@ -45,7 +48,7 @@ export class Readings implements ReadingControl {
       terms.targets.map((target) => this.#accessTo(target, terms.repositoryId)),
     );
     const reading = { id: newId(), keys: metadataKeysOf(keyring), sources };
-    const opened = { ...terms, reading, keyring, troubles: [] };
+    const opened = { ...terms, reading, keyring, troubles: [], inconsistent: { count: 0, named: [] } };
 
     this.#open.set(reading.id, opened);
     addAbortListener(signal, () => this.#open.delete(reading.id));
@@ -64,10 +67,12 @@ export class Readings implements ReadingControl {
     return unwrapWith(keyring)(keys);
   }
 
-  async report({ readingId, troubles, packs }: ReadingReport): Promise<void> {
+  async report({ readingId, troubles, inconsistent, packs }: ReadingReport): Promise<void> {
     const opened = this.#require(readingId);
     for (const trouble of troubles) this.#warn(trouble);
     opened.troubles.push(...troubles.slice(0, MAX_TROUBLES - opened.troubles.length));
+    opened.inconsistent.count += inconsistent.length;
+    opened.inconsistent.named.push(...inconsistent.slice(0, NAMED_FILES - opened.inconsistent.named.length));
 
     for (const target of opened.targets) {
       const damaged = packs.flatMap((findings) => (findings.target === target.name ? findings.damaged : []));

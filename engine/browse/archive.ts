@@ -29,14 +29,17 @@ export async function* archiveSegments(
   trees: TreeReader,
   top: Found,
   signal: AbortSignal,
+  onInconsistent: (path: BytePath) => void = () => {},
 ): AsyncGenerator<Segment> {
   const firstNames: FirstNames = new LRUCache({
     maxSize: FIRST_NAMES_BYTES,
     sizeCalculation: (name) => name.length + BYTES_PER_NAME,
   });
 
+  if (top.entry.changed) onInconsistent(top.path);
   if (top.path !== '/') yield* memberSegments(trees, top, firstNames);
   for await (const found of depthFirst(top, childrenIn(trees), signal)) {
+    if (found.entry.changed) onInconsistent(found.path);
     yield* memberSegments(trees, found, firstNames);
   }
   yield literal(Buffer.alloc(2 * TAR_BLOCK), true);

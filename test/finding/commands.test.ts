@@ -1,5 +1,5 @@
 // One server for all of it, since starting one takes longer than any test here.
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { get, type IncomingMessage } from 'node:http';
@@ -269,6 +269,32 @@ describe('over time', () => {
     expect((await site.api('GET', `/restore-points/${id}/content?path=${path}`)).body.hint).toContain(
       'partial',
     );
+  });
+});
+
+it('an archive warns of a file that kept changing, however late in it that comes', async () => {
+  const files = { 'a-first': Buffer.alloc(32 * MIB, 'a'), busy: Buffer.alloc(32 * MIB, 'a') };
+  const policy = await site.policy([await site.disk()], { files });
+  const busy = join(policy.source, 'busy');
+  const script =
+    'import os, sys\nfile = os.open(sys.argv[1], os.O_WRONLY)\nwhile True: os.write(file, b"x"); os.lseek(file, 0, 0)';
+  const writer = spawn('python3', ['-c', script, busy]);
+  let id = '';
+  try {
+    await eventually(async () => {
+      id = (await policy.backUp()).restorePointId;
+      const { items } = await site.ok('GET', `/restore-points/${id}/files?path=${busy}`);
+      expect(items).toMatchObject([{ inconsistent: true }]);
+    });
+  } finally {
+    writer.kill();
+  }
+
+  const reply = await fetch(urlOf(`/restore-points/${id}/archive`), { ...authorized(), method: 'HEAD' });
+  expect(reply.headers.has('holdfast-warnings')).toBe(false);
+  expect(await site.run(['export', id, '-o', '/dev/null'])).toMatchObject({
+    code: 3,
+    stderr: `Warning: 1 file kept changing during the backup, including ${busy}.\n`,
   });
 });
 
