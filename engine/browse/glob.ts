@@ -6,8 +6,24 @@ const STAR = Symbol('any characters');
 const GLOBSTAR = Symbol('any folders');
 
 /** An escaped wildcard, a set such as `[!a-z]`, or any one character. */
-const TOKEN = /\\[*?[]|\[[!^]?\]?[^\]]*\]|./gsu;
-const RANGE = /(.)(?:-(.))?/gsu;
+const TOKEN = /\\[*?[]|\[[!^]?\]?(?:\[:[a-z]+:\]|[^\]])*\]|./gsu;
+const MEMBER = /\[:([a-z]+):\]|(.)(?:-(.))?/gsu;
+
+/** What `[[:digit:]]` and its kin stand for. */
+const CLASSES: ReadonlyMap<string, RegExp> = new Map([
+  ['alnum', /[\p{L}0-9]/u],
+  ['alpha', /\p{L}/u],
+  ['blank', /[ \t]/],
+  ['cntrl', /\p{Cc}/u],
+  ['digit', /[0-9]/],
+  ['graph', /[^\p{C}\s]/u],
+  ['lower', /\p{Ll}/u],
+  ['print', /\P{C}/u],
+  ['punct', /[\p{P}\p{S}]/u],
+  ['space', /\s/],
+  ['upper', /\p{Lu}/u],
+  ['xdigit', /[0-9a-f]/i],
+]);
 
 type Token = typeof STAR | ((character: string) => boolean);
 type Part = typeof GLOBSTAR | ((name: string) => boolean);
@@ -25,7 +41,9 @@ export class Glob {
   /** `pattern` is spelled as paths are. Unless it starts with a slash, it matches at any depth. */
   constructor(pattern: string, ignoreCase: boolean) {
     this.#fold = ignoreCase ? foldCase : (characters) => characters;
-    const names = this.#fold(charactersOf(unspell(pattern))).split('/');
+    const folded = this.#fold(charactersOf(unspell(pattern)));
+    // Folded names have no capitals left.
+    const names = (ignoreCase ? folded.replaceAll('[:upper:]', '[:lower:]') : folded).split('/');
     const parts = names.filter((name) => name !== '' && name !== '.').map(partOf);
     // `a/**` is what is in `a`, and not `a` itself.
     if (parts.at(-1) === GLOBSTAR) parts.push(() => true);
@@ -83,9 +101,13 @@ function tokenOf(token: string): Token {
 
 function setOf(members: string): Token {
   const isNegated = /^[!^]/.test(members);
-  const ranges = [...members.slice(isNegated ? 1 : 0).matchAll(RANGE)];
-  return (character) =>
-    isNegated !== ranges.some(([, low = '', high = low]) => character >= low && character <= high);
+  const tests = Array.from(members.slice(isNegated ? 1 : 0).matchAll(MEMBER), memberOf);
+  return (character) => isNegated !== tests.some((test) => test(character));
+}
+
+function memberOf([, name, low = '', high = low]: RegExpMatchArray): (character: string) => boolean {
+  if (name !== undefined) return (character) => CLASSES.get(name)?.test(character) ?? false;
+  return (character) => character >= low && character <= high;
 }
 
 /** Only the latest star is ever tried again, so the time is at most the product of the two lengths. */

@@ -14,6 +14,7 @@ it.each([
   ['*.txt', ['/x/.txt', '/x/a.b.txt', '/r\\xe9.txt', '/a\\x0a.txt'], ['/x/a.txt2']],
   ['?', ['/é', '/💾', '/\\xe9'], ['/ab']],
   ['[a-c]x[!0-9]', ['/bxy'], ['/dxy', '/bx1']],
+  ['[[:upper:]][![:digit:]_]', ['/Ab', '/Éé'], ['/ab', '/A1', '/A_']],
   ['[]]', ['/]'], ['/a']],
   ['a[', ['/a['], ['/a']],
   ['a\\*', ['/a*'], ['/ab']],
@@ -31,6 +32,7 @@ it.each([
 
 it('ignores case on request, beyond ASCII too', () => {
   expect([matches('ÉTÉ*', '/été.txt', true), matches('ÉTÉ*', '/été.txt')]).toEqual([true, false]);
+  expect(matches('[[:upper:]]', '/A', true)).toBe(true);
 });
 
 it('answers for a pattern that would hang a regular expression', () => {
