@@ -97,16 +97,22 @@ function find(
 ): Promise<void> {
   const { target, limit, ignoreCase, type } = options;
   checked(Pattern, pattern, 'The pattern');
-  const advice = /[*?[/]/.test(pattern) ? '' : ` To search for part of a name, use: '*${pattern}*'`;
   return withServer(command, (session) =>
     printFileList<FileEntry>(session, {
       route: `/restore-points/${point}/search`,
       query: { pattern, path, target, ignoreCase, type },
       limit,
       lineOf: lineFor(options, entryLine),
-      none: `Nothing matches.${advice}`,
+      none: `Nothing matches.${adviceOn(pattern)}`,
     }),
   );
+}
+
+/** For the patterns that find nothing because they do not mean what they seem to. */
+function adviceOn(pattern: string): string {
+  if (/\{.*,.*\}/.test(pattern)) return ' Braces are not wildcards: search for each choice in turn.';
+  if (/^(~|\.\.)\//.test(pattern)) return ' Give the folder after the pattern, or start the pattern with /.';
+  return /[*?[/]/.test(pattern) ? '' : ` To search for part of a name, use: '*${pattern}*'`;
 }
 
 function diff(from: string, to: string, path: string, options: ListOptions, command: Command): Promise<void> {

@@ -96,6 +96,7 @@ describe('a point of awkward files', () => {
   it('is searched by name, pattern and type', async () => {
     const find = async (...args: string[]) => pathsOf(await site.json(['find', id, ...args]), source);
     expect(await find('*.TXT', '-i')).toEqual(['docs/a.txt', 'zoë.txt']);
+    expect((await site.run(['find', id, '*.{txt,doc}'])).stderr).toContain('Braces are not wildcards');
     expect(await find('*', source, '--type', 'fifo')).toEqual(['pipe']);
     expect(await site.run(['find', id, 'r?sum?.doc', '--paths-only', '--limit', '1'])).toMatchObject({
       code: 0,
