@@ -48,7 +48,8 @@ export async function* download(
     const [lost] = await fetcher.fetch(chunks, bytes.buffer);
     if (!lost) return bytes;
     throwIfAnyAway(source.copies);
-    throw damageAt(lost.path, corrupt('Part of it is missing or damaged in every copy.'));
+    const tried = source.copies.map(({ target }) => `"${target.name}"`).join(' and ');
+    throw damageAt(lost.path, corrupt(`Part of it is missing or damaged on ${tried}.`));
   };
 
   let spare: SharedArrayBuffer | undefined;

@@ -338,7 +338,9 @@ describe('with damage', () => {
     const piped = await runForBytes(['export', id]);
     expect(piped).toMatchObject({
       code: 1,
-      stderr: expect.stringContaining(`Cannot read ${policy.source}/z`),
+      stderr: expect.stringContaining(
+        `Cannot read ${policy.source}/z. Part of it is missing or damaged on "${disk.name}"`,
+      ),
     });
     expect(piped.stdout.length).toBeGreaterThanOrEqual(8 * MIB);
     expect(spawnSync('tar', ['-t'], { input: piped.stdout }).status).toBe(2);
