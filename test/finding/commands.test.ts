@@ -1,5 +1,5 @@
 // One server for all of it, since starting one takes longer than any test here.
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { get, type IncomingMessage } from 'node:http';
@@ -96,6 +96,7 @@ describe('a point of awkward files', () => {
   it('is searched by name, pattern and type', async () => {
     const find = async (...args: string[]) => pathsOf(await site.json(['find', id, ...args]), source);
     expect(await find('*.TXT', '-i')).toEqual(['docs/a.txt', 'zoë.txt']);
+    expect((await site.run(['find', id, '*.{txt,doc}'])).stderr).toContain('Braces are not wildcards');
     expect(await find('*', source, '--type', 'fifo')).toEqual(['pipe']);
     expect(await site.run(['find', id, 'r?sum?.doc', '--paths-only', '--limit', '1'])).toMatchObject({
       code: 0,
@@ -126,6 +127,11 @@ describe('a point of awkward files', () => {
     const original = readFileSync(join(source, name));
     expect(reply.headers.get('content-length')).toBe(String(original.length));
     expect(Buffer.from(await reply.arrayBuffer()).equals(original)).toBe(true);
+  });
+
+  it('adds nothing to a download whose --output is standard output', () => {
+    const line = `${shellLine('cat', id, `${source}/docs/a.txt`, '-o', '/dev/fd/1')} | cat`;
+    expect(spawnSync('sh', ['-c', line], { env: site.env, encoding: 'utf8' }).stdout).toBe('a');
   });
 
   it('keeps a name in a header as text', async () => {
@@ -217,6 +223,10 @@ describe('over time', () => {
     expect(paged).toEqual(['removed', 'metadata', 'modified', 'unchanged', 'added']);
   });
 
+  it('history refuses a host that does not exist', async () => {
+    expect((await site.api('GET', '/file-versions?path=/a&host=nosuch')).body).toMatchObject({ status: 404 });
+  });
+
   it('a partial point says so, as its dry run foretold', async () => {
     const policy = await site.policy([await site.disk()], { files: { 'open/file': 'a', secret: 'b' } });
     const secret = join(policy.source, 'secret');
@@ -243,6 +253,49 @@ describe('over time', () => {
     expect((await site.ok('GET', `/file-versions?path=${secret}`)).items).toMatchObject([
       { change: 'unreadable' },
     ]);
+  });
+
+  it('a missed path is not called removed, even if the point has too many to name it', async () => {
+    const names = Array.from({ length: 101 }, (_, at) => `${100 + at}`);
+    const files = Object.fromEntries(['open', ...names].map((name) => [name, 'a']));
+    const policy = await site.point([await site.disk()], { files });
+    for (const name of names) chmodSync(join(policy.source, name), 0);
+    const id = (await policy.backUp()).restorePointId;
+
+    const path = join(policy.source, '200');
+    expect(await site.ok('GET', `/file-versions?path=${path}`)).toMatchObject({
+      items: [{ id, change: 'unknown' }, { change: 'added' }],
+      warnings: [expect.stringContaining('is partial')],
+    });
+    expect((await site.api('GET', `/restore-points/${id}/content?path=${path}`)).body.hint).toContain(
+      'partial',
+    );
+  });
+});
+
+it('an archive warns of a file that kept changing, however late in it that comes', async () => {
+  const files = { 'a-first': Buffer.alloc(32 * MIB, 'a'), busy: Buffer.alloc(32 * MIB, 'a') };
+  const policy = await site.policy([await site.disk()], { files });
+  const busy = join(policy.source, 'busy');
+  const script =
+    'import os, sys\nfile = os.open(sys.argv[1], os.O_WRONLY)\nwhile True: os.write(file, b"x"); os.lseek(file, 0, 0)';
+  const writer = spawn('python3', ['-c', script, busy]);
+  let id = '';
+  try {
+    await eventually(async () => {
+      id = (await policy.backUp()).restorePointId;
+      const { items } = await site.ok('GET', `/restore-points/${id}/files?path=${busy}`);
+      expect(items).toMatchObject([{ inconsistent: true }]);
+    });
+  } finally {
+    writer.kill();
+  }
+
+  const reply = await fetch(urlOf(`/restore-points/${id}/archive`), { ...authorized(), method: 'HEAD' });
+  expect(reply.headers.has('holdfast-warnings')).toBe(false);
+  expect(await site.run(['export', id, '-o', '/dev/null'])).toMatchObject({
+    code: 3,
+    stderr: `Warning: 1 file kept changing during the backup, including ${busy}.\n`,
   });
 });
 
@@ -285,7 +338,9 @@ describe('with damage', () => {
     const piped = await runForBytes(['export', id]);
     expect(piped).toMatchObject({
       code: 1,
-      stderr: expect.stringContaining(`Cannot read ${policy.source}/z`),
+      stderr: expect.stringContaining(
+        `Cannot read ${policy.source}/z. Part of it is missing or damaged on "${disk.name}"`,
+      ),
     });
     expect(piped.stdout.length).toBeGreaterThanOrEqual(8 * MIB);
     expect(spawnSync('tar', ['-t'], { input: piped.stdout }).status).toBe(2);
