@@ -1,4 +1,3 @@
-import { LRUCache } from 'lru-cache';
 import { type Catalog, inTransaction } from '../../db/catalog.ts';
 import { type JobRow, jobRow, lockJob, updateJob } from '../../db/jobs.ts';
 import { explainOutage } from '../../db/outage.ts';
@@ -8,6 +7,7 @@ import type { ControlPlane } from '../control-plane.ts';
 import { translating } from '../guard.ts';
 import { openPoint, outOfTurn, pointOf, requireRunning } from './job-facts.ts';
 import { backupOrders, publishOrders, replicateOrders, restoreOrders, verifyOrders } from './orders.ts';
+import { remembering } from './remember.ts';
 import { takeReport } from './take-report.ts';
 
 /** How long a job's right to keys is trusted before the catalog is asked again. A job asks for every pack. */
@@ -17,14 +17,10 @@ const KEY_RIGHT_MS = 10_000;
 export function createControlPlane(catalog: Catalog): ControlPlane {
   const running = async (jobId: string): Promise<JobRow> => requireRunning(await jobRow(catalog.db, jobId));
 
-  const unwrappers = new LRUCache<string, UnwrapKeys>({
-    ttl: KEY_RIGHT_MS,
-    ttlAutopurge: true,
-    fetchMethod: async (jobId) => {
-      const job = await running(jobId);
-      if (job.kind !== 'restore' && job.kind !== 'verification') throw outOfTurn(job, 'may not read content');
-      return unwrapWith((await openPoint(catalog, await pointOf(catalog.db, job))).keyring);
-    },
+  const unwrapperOf = remembering(KEY_RIGHT_MS, async (jobId): Promise<UnwrapKeys> => {
+    const job = await running(jobId);
+    if (job.kind !== 'restore' && job.kind !== 'verification') throw outOfTurn(job, 'may not read content');
+    return unwrapWith((await openPoint(catalog, await pointOf(catalog.db, job))).keyring);
   });
 
   const control: ControlPlane = {
@@ -40,7 +36,7 @@ export function createControlPlane(catalog: Catalog): ControlPlane {
     replicateOrders: async (jobId) => replicateOrders(catalog, await running(jobId)),
     verifyOrders: async (jobId) => verifyOrders(catalog, await running(jobId)),
     restoreOrders: async (jobId) => restoreOrders(catalog, await running(jobId)),
-    unwrapKeys: async ({ jobId, keys }) => (await unwrappers.forceFetch(jobId))(keys),
+    unwrapKeys: async ({ jobId, keys }) => (await unwrapperOf(jobId))(keys),
     report: (report) => inTransaction(catalog, ({ db }) => takeReport(db, report)),
     checkOrders: async (checkId) => {
       const { config, initialise } = await readTargetCheck(catalog, checkId);
