@@ -1,11 +1,11 @@
-import { mkdtempSync, readdirSync, readFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ulid } from 'ulid';
 import { ChunkStore } from '../engine/backup/chunk-store.ts';
 import { backupKeysOf, type Keyring } from '../engine/crypto/keyring.ts';
 import { parseRecoveryKey } from '../engine/crypto/recovery-key.ts';
 import { openKeySlot } from '../engine/format/key-slot.ts';
-import { keySlotFolder, perKind, ULID_PATTERN } from '../engine/format/layout.ts';
+import { keySlotFolder, packFolder, perKind, ULID_PATTERN } from '../engine/format/layout.ts';
 import { Holdings } from '../engine/index/holdings.ts';
 import { newMeter } from '../engine/run.ts';
 import { LocalStorage } from '../engine/storage/local-storage.ts';
@@ -15,7 +15,7 @@ import { makeSmallFiles } from './inputs.ts';
 import { megabytes, printTable, seconds, verdict } from './report.ts';
 import { startIdle } from './scale.ts';
 import { holdfast } from './server.ts';
-import { interrupted, timed } from './shell.ts';
+import { bytesIn, interrupted, timed } from './shell.ts';
 import { holdfastOn } from './tools/holdfast.ts';
 
 const MAX_BYTES_A_CHUNK = 64;
@@ -31,20 +31,26 @@ export async function measureLargeIndex(work: string, chunks: number): Promise<v
   await repository.backup();
 
   const recoveryKey = await holdfast(server.dataDir, 'key', 'export');
-  await fill(repository.path, keyringIn(repository.path, recoveryKey), chunks);
-  makeSmallFiles(source, 10);
+  const keyring = keyringIn(repository.path, recoveryKey);
+  const packs = join(repository.path, packFolder(keyring.repositoryId, 'data'));
+  await fill(repository.path, keyring, chunks);
+  // The last chunk that was filled in. If the backup stores no data pack, it has found that in the index.
+  writeFileSync(join(source, 'known'), String(chunks - 1));
+  const packsBefore = await bytesIn(packs);
 
   let added = 0;
   const time = await timed(async () => {
     added = (await server.peakDuring(() => repository.backup())) - started.idle;
   });
+  if ((await bytesIn(packs)) !== packsBefore) throw new Error('The backup did not use the index.');
+
   const each = added / chunks;
   const goal = verdict(String(MAX_BYTES_A_CHUNK), each <= MAX_BYTES_A_CHUNK);
   printTable(
     ['Work', 'Time', 'Memory added', 'Bytes a chunk'],
     [
       [
-        `Backup of 10 files into ${chunks.toLocaleString('en')} chunks`,
+        `A small backup into ${chunks.toLocaleString('en')} chunks`,
         seconds(time),
         megabytes(added),
         `${each.toFixed(1)} (${goal})`,

@@ -9,7 +9,7 @@ import { PACKAGE_ROOT } from '../workers/package-info.ts';
 import { interrupted, run } from './shell.ts';
 
 const LAUNCHER = join(PACKAGE_ROOT, 'bin', 'holdfast.js');
-const POLL_MS = 50;
+const POLL_MS = 25;
 
 /** Left out of the environment, so that the benchmark never reaches a real installation. */
 const SETTINGS = /^(HOLDFAST_(?!CACHE_DIR|TEMPORAL_BIN)|DATABASE_URL$|TEMPORAL_)/;

@@ -4,6 +4,9 @@ import { packageVersion } from '../../workers/package-info.ts';
 import type { Server } from '../server.ts';
 import type { Repository, Tool } from './tool.ts';
 
+/** At least this much of what a backup stores is packs. The rest is their index. */
+const PACKS_SHARE = 0.5;
+
 /** Every setting is the default, but that no verification follows a backup. */
 export function holdfastOn(server: Server): Tool {
   async function create(folder: string, source: string): Promise<Repository> {
@@ -17,13 +20,20 @@ export function holdfastOn(server: Server): Tool {
     });
 
     let point = '';
+    let stored = 0;
     return {
       path,
       async backup() {
-        point = `/restore-points/${(await server.job(`/policies/${name}/backups`, {})).restorePointId}`;
+        const { restorePointId, stats } = await server.job(`/policies/${name}/backups`, {});
+        point = `/restore-points/${restorePointId}`;
+        stored += stats.bytesStored;
       },
       restore: (to) => server.job(`${point}/restores`, { destination: to }).then(() => join(to, source)),
-      verify: () => server.job(`${point}/verifications`, { depth: 'full' }),
+      async verify() {
+        const { stats } = await server.job(`${point}/verifications`, { depth: 'full' });
+        if (stats.bytesRead < stored * PACKS_SHARE)
+          throw new Error(`The verification read only ${stats.bytesRead} bytes.`);
+      },
     };
   }
   return { name: 'Holdfast', version: packageVersion(), isPeer: false, create };

@@ -17,7 +17,7 @@ export function treeBlocksOf(copies: readonly CopyReader[], onDamage?: OnDamage)
       if (block) return block;
     }
     throwIfAnyAway(copies);
-    throw corrupt('A folder listing or chunk list is missing or damaged in every copy.');
+    throw corrupt('A folder listing or chunk list is missing or damaged in every copy that was tried.');
   };
 }
 

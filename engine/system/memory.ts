@@ -1,6 +1,10 @@
-/** Like `target.set(source, at)`, which V8 does a byte at a time when either side is shared memory. */
+/**
+ * Like `target.set(source, at)`, which V8 does a byte at a time when either side is shared memory.
+ * `fill` is a plain memcpy, so it may not overlap.
+ */
 export function copyInto(target: Buffer, at: number, source: Uint8Array): void {
-  if (source.length > 0) target.fill(source, at, at + source.length);
+  if (source.buffer === target.buffer) target.set(source, at);
+  else if (source.length > 0) target.fill(source, at, at + source.length);
 }
 
 /**

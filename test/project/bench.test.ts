@@ -7,10 +7,10 @@ import { checkRestore } from '../../bench/check-restore.ts';
 import { median } from '../../bench/report.ts';
 import { cleanEnv, PROJECT } from '../support/holdfast.ts';
 import { scratch } from '../support/scratch.ts';
-import { writeTree } from '../support/trees.ts';
+import { noise, writeTree } from '../support/trees.ts';
 
 it('prints a figure for each row, and leaves nothing behind', async () => {
-  const tree = writeTree(scratch(), { 'a/b': 'some text' });
+  const tree = writeTree(scratch(), { 'a/b': noise(100_000) });
   const work = scratch();
   const args = ['--only', 'speed', '--runs', '1', '--shrink', '1000', '--tree', tree, '--work', work];
   const { stdout } = await promisify(execFile)(process.execPath, [join(PROJECT, 'bench/main.ts'), ...args], {
