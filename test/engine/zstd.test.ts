@@ -10,6 +10,12 @@ it("calls zstd directly in the project's own Node", () => {
   expect(zstd()).not.toBe(zlibZstd);
 });
 
+it('compresses alike both ways', () => {
+  const raw = Buffer.from(Array.from({ length: 200_000 }, (_, at) => (at * at) % 9973).join());
+
+  expect(Buffer.from(WAYS.direct.compress(raw)).equals(zlibZstd.compress(raw))).toBe(true);
+});
+
 describe.each(Object.entries(WAYS))('zstd, %s', (_name, way) => {
   it.each([1, 1000, 2 ** 20, MAX_CHUNK])('makes of %i bytes what either way reads', (length) => {
     for (const raw of [text(length), noise(length)]) {
