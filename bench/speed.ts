@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { checkRestore } from './check-restore.ts';
 import { makeRandom, makeTar, warm } from './inputs.ts';
 import { median, megabytes, printTable, progress, ratio, seconds, verdict } from './report.ts';
-import { bytesIn, remove, timed } from './shell.ts';
+import { bytesIn, remove, shell, timed } from './shell.ts';
 import type { Tool } from './tools/tool.ts';
 
 /** A goal is how many times as fast as the fastest peer, or for the size, what share of the smallest. */
@@ -92,9 +92,13 @@ async function takeTurn(
   );
 
   if (input === 'tree') results.set('verify', await timed(() => repository.verify()));
-  // Restored trees stay until the end: ext4 is slow to make files for minutes after many were deleted.
-  else await remove(folder);
+  await (input === 'tree' ? empty(join(folder, 'restored')) : remove(folder));
   return results;
+}
+
+/** Frees a tree's disk space and cache. Its files stay: ext4 is slow to make new ones after many were deleted. */
+async function empty(tree: string): Promise<void> {
+  await shell('chmod -R u+w "$1" && find "$1" -type f -exec truncate -s 0 {} +', tree);
 }
 
 function timeCells(medians: readonly number[], goal: number): string[] {

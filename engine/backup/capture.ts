@@ -11,6 +11,7 @@ import type { Run } from '../run.ts';
 import type { TargetOutcome } from '../target/copy-writer.ts';
 import { Target, type TargetOptions } from '../target/target.ts';
 import { Crew, THREAD_COUNT, threadFile } from '../threads/crew.ts';
+import type { Rpc } from '../threads/rpc.ts';
 import { FanOut } from './fan-out.ts';
 import type { MainApi, PackerThreadApi, StoreSetup, WalkerThreadApi, WalkResult } from './protocol.ts';
 
@@ -58,12 +59,19 @@ async function captureWith(
   using held = new DisposableStack();
   const channels = Array.from({ length: THREAD_COUNT }, () => held.adopt(new MessageChannel(), closeChannel));
 
+  let packerThreads: Rpc<PackerThreadApi>[] | undefined;
+  const packerThreadsNow = (): Rpc<PackerThreadApi>[] => {
+    packerThreads ??= channels.map(() =>
+      crew.start<PackerThreadApi>(threadFile('backup/packer-thread'), { local }),
+    );
+    return packerThreads;
+  };
+
   const local: MainApi = {
     startPackers() {
-      for (const { port2 } of channels) {
-        const packer = crew.start<PackerThreadApi>(threadFile('backup/packer-thread'), { local });
-        packer
-          .call('serve', { ...setup, walker: port2 }, [port2])
+      for (const [at, { port2 }] of channels.entries()) {
+        packerThreadsNow()
+          [at]?.call('serve', { ...setup, walker: port2 }, [port2])
           .catch((error: unknown) => crew.fail(error));
       }
     },
@@ -77,8 +85,9 @@ async function captureWith(
     log: ({ level, message }) => run.log(level, message),
   };
 
-  // The walker starts while the targets are surveyed.
+  // The walker starts while the targets are surveyed, and so do the packers if they are sure to have work.
   const walker = crew.start<WalkerThreadApi>(threadFile('backup/walker-thread'), { local });
+  if (!parent || !incremental) packerThreadsNow();
 
   run.meter.stage = 'opening targets';
   await fanOut.open(holdings);

@@ -9,8 +9,8 @@ import { sameStamp, statAt } from '../system/file-stat.ts';
 import type { FileCutter } from './file-cutter.ts';
 import type { Tally } from './tally.ts';
 
-/** Waits for the packers, and gives the entry. Undefined means that the file was left out and tallied. */
-export type PendingEntry = () => Promise<Entry | undefined>;
+/** Waits for the packers if it must, and gives the entry. Undefined means that the file was left out and tallied. */
+export type PendingEntry = () => Promise<Entry | undefined> | Entry;
 
 interface Reading {
   readonly entry: PendingEntry;

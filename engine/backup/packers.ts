@@ -23,6 +23,7 @@ interface Batch {
   readonly files: SmallFileBatch;
   readonly results: PromiseWithResolvers<PackedResults>;
   bytes: number;
+  answer?: PackedResults;
 }
 
 /** Where a small file's result will be. */
@@ -75,9 +76,14 @@ export class Packers {
     results.resolve(packer.call('packSmallFiles', files).finally(() => this.#turns.give(packer)));
   }
 
-  async resultOf({ batch, place }: Ticket): Promise<SmallFileResult> {
+  async waitFor({ batch }: Ticket): Promise<void> {
     if (batch === this.#batch) await this.send();
-    return resultAt(await batch.results.promise, place);
+    batch.answer = await batch.results.promise;
+  }
+
+  /** Undefined until some file of its batch has been waited for. */
+  resultAtHand({ batch, place }: Ticket): SmallFileResult {
+    return batch.answer && resultAt(batch.answer, place);
   }
 
   async packSlab(slab: Slab): Promise<ChunkId[]> {

@@ -9,7 +9,7 @@ import type { Spot, Visitor } from '../source/visitor.ts';
 import { type BytePath, toNative } from '../system/byte-path.ts';
 import type { FileStat } from '../system/file-stat.ts';
 import type { OpenFolder } from '../system/open-folder.ts';
-import { type PendingEntry, readCarefully } from './careful-reader.ts';
+import { readCarefully } from './careful-reader.ts';
 import type { Checkpointer } from './checkpointer.ts';
 import type { FileCutter } from './file-cutter.ts';
 import type { Packers, Ticket } from './packers.ts';
@@ -23,6 +23,14 @@ export interface TakerTools {
   readonly assembler: TreeAssembler;
   readonly checkpointer: Checkpointer;
   readonly tally: Tally;
+}
+
+/** A small file that a packer is to read. */
+interface SentFile {
+  readonly spot: Spot;
+  readonly stat: FileStat;
+  readonly ticket: Ticket;
+  readonly unsettled: boolean;
 }
 
 /** Whoever wrote a pattern knows what it drops. These drop what may come as a surprise. */
@@ -140,22 +148,27 @@ export class Taker implements Visitor {
     const { packers, tally } = this.#tools;
     const ticket = packers.addSmallFile(spot, stat);
     tally.read(stat.size);
-    return { kind: 'later', entry: this.#smallEntry(spot, stat, ticket, isTooFresh(stat)) };
+    const file: SentFile = { spot, stat, ticket, unsettled: isTooFresh(stat) };
+    return { kind: 'later', entry: () => this.#entryAtHand(file) ?? this.#entryInTime(file) };
   }
 
-  #smallEntry(spot: Spot, stat: FileStat, ticket: Ticket, unsettled: boolean): PendingEntry {
-    const { packers, cutter, tally } = this.#tools;
-    return async () => {
-      const result = await packers.resultOf(ticket);
-      if (!result) {
-        tally.read(-stat.size);
-        return (await readCarefully(cutter, tally, spot))();
-      }
+  #entryAtHand({ spot, stat, ticket, unsettled }: SentFile): Entry | undefined {
+    const result = this.#tools.packers.resultAtHand(ticket);
+    if (!result) return undefined;
 
-      const { id, xattrs, inodeFlags } = result;
-      const content = id ? { depth: 0, pieces: [{ id, length: stat.size }] } : EMPTY_CONTENT;
-      return entryOf(spot.name, stat, { xattrs, inodeFlags, content, unsettled });
-    };
+    const { id, xattrs, inodeFlags } = result;
+    const content = id ? { depth: 0, pieces: [{ id, length: stat.size }] } : EMPTY_CONTENT;
+    return entryOf(spot.name, stat, { xattrs, inodeFlags, content, unsettled });
+  }
+
+  async #entryInTime(file: SentFile): Promise<Entry | undefined> {
+    const { packers, cutter, tally } = this.#tools;
+    await packers.waitFor(file.ticket);
+    const entry = this.#entryAtHand(file);
+    if (entry) return entry;
+
+    tally.read(-file.stat.size);
+    return (await readCarefully(cutter, tally, file.spot))();
   }
 }
 

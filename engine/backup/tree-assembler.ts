@@ -76,8 +76,12 @@ export class TreeAssembler {
 
   async #take(steps: number): Promise<void> {
     for (const step of this.#waiting.splice(0, steps)) {
-      if (step.kind === 'later') this.#add(await step.entry());
-      else this.#apply(step);
+      if (step.kind !== 'later') {
+        this.#apply(step);
+        continue;
+      }
+      const entry = step.entry();
+      this.#add(entry instanceof Promise ? await entry : entry);
     }
     this.#sincePause = 0;
     await this.#store.keepPace();

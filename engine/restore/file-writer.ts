@@ -8,6 +8,7 @@ import { errnoOf, systemError } from '../system/errno.ts';
 import { statAt } from '../system/file-stat.ts';
 import { close, makeSpecialFile, startWriteback } from '../system/libc.ts';
 import type { OpenFolder } from '../system/open-folder.ts';
+import { type Birth, birthIn } from './birth.ts';
 import type { Folders } from './folders.ts';
 import { applyEarlyFlags, applyMetadata } from './metadata.ts';
 import type { FileTask, Finding, Site } from './protocol.ts';
@@ -44,9 +45,9 @@ export class FileWriter {
       this.#withBegun((descriptor) => writeAll(descriptor, bytes, offset));
       return;
     }
-    this.#withCreated((descriptor) => {
+    this.#withCreated((descriptor, birth) => {
       writeAll(descriptor, bytes, offset);
-      this.#settle(descriptor);
+      this.#settle(descriptor, birth);
     });
     this.#giveName();
   }
@@ -87,8 +88,8 @@ export class FileWriter {
     applyMetadata(temporary, path, entry, this.#findings);
   }
 
-  #settle(descriptor: number): void {
-    applyMetadata(descriptor, this.#file.path, this.#file.entry, this.#findings);
+  #settle(descriptor: number, birth?: Birth): void {
+    applyMetadata(descriptor, this.#file.path, this.#file.entry, this.#findings, birth);
     if (this.#file.isFlushed) fsyncSync(descriptor);
   }
 
@@ -104,13 +105,15 @@ export class FileWriter {
     }
   }
 
-  #withCreated(use: (descriptor: number) => void): void {
+  #withCreated(use: (descriptor: number, birth: Birth | undefined) => void): void {
     const descriptor = this.#afresh(() =>
       this.#folder.openBriefly(this.#temporary, O_WRONLY | O_CREAT | O_EXCL),
     );
     try {
-      applyEarlyFlags(descriptor, this.#file.path, this.#file.entry, this.#findings);
-      use(descriptor);
+      const { path, entry } = this.#file;
+      const birth = birthIn(this.#folder, descriptor);
+      if (!birth?.isBare || entry.inodeFlags !== 0) applyEarlyFlags(descriptor, path, entry, this.#findings);
+      use(descriptor, birth);
     } finally {
       close(descriptor);
     }

@@ -16,6 +16,7 @@ import {
   setModifiedTime,
   setXattr,
 } from '../system/libc.ts';
+import type { Birth } from './birth.ts';
 import type { Finding } from './protocol.ts';
 import { fitsEveryFileSystem, isAboutSameTime } from './unfinished.ts';
 
@@ -39,13 +40,19 @@ export function attempt(path: BytePath, findings: Finding[], what: string, chang
   }
 }
 
-/** Gives a file its owner, attributes, time and mode. */
-export function applyMetadata(file: FileRef, path: BytePath, entry: Entry, findings: Finding[]): void {
+/** Gives a file its owner, attributes, time and mode. `birth` is for one that has just been made. */
+export function applyMetadata(
+  file: FileRef,
+  path: BytePath,
+  entry: Entry,
+  findings: Finding[],
+  birth?: Birth,
+): void {
   // The owner goes first, because changing it clears setuid and capabilities.
-  const isOwned = setOwner(file, entry);
+  const isOwned = (birth?.uid === entry.uid && birth.gid === entry.gid) || setOwner(file, entry);
   if (!isOwned) findings.push({ kind: 'owner' });
 
-  attempt(path, findings, 'attributes', () => removeOtherXattrs(file, entry));
+  if (!birth?.isBare) attempt(path, findings, 'attributes', () => removeOtherXattrs(file, entry));
   for (const { name, value } of entry.xattrs.toSorted(
     (a, b) => Number(isAcl(a.name)) - Number(isAcl(b.name)),
   )) {
