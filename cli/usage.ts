@@ -1,6 +1,6 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { InvalidArgumentError } from 'commander';
+import { InvalidArgumentError, Option } from 'commander';
 import type { z } from 'zod';
 import { HoldfastError } from '../domain/errors.ts';
 import type { TemplateName } from '../domain/exclude-templates.ts';
@@ -68,4 +68,9 @@ function parseArgument<T>(schema: z.ZodType<T>, value: unknown): T {
   const result = parseWith(schema, value);
   if (result.ok) return result.value;
   throw new InvalidArgumentError(`It ${result.issues[0]?.message}.`);
+}
+
+/** For every command that reads a restore point. */
+export function copyOption(): Option {
+  return new Option('--target <name>', 'read only this copy (default: any that works)').argParser(asName);
 }

@@ -35,6 +35,10 @@ export const SpelledPath = absolutePath(MAX_SPELLED_PATH).describe(
   'An absolute path. A byte that is not UTF-8, or is part of a control character, is written \\xNN',
 );
 
+export const CopyToRead = Name.optional().describe(
+  'Read only this copy. Default: any, falling back from one to the next',
+);
+
 export const Timestamp = z.iso.datetime();
 
 export const Count = z.number().int().nonnegative();

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { Count, Id, MAX_SPELLED_PATH, Name, SpelledPath, Timestamp, text } from './fields.ts';
+import { CopyToRead, Count, Id, MAX_SPELLED_PATH, Name, SpelledPath, Timestamp, text } from './fields.ts';
 import { type Page, PageQuery } from './page.ts';
 
 export const FileType = z.enum([
@@ -89,9 +89,7 @@ export function remarkedPageOf<Item>(item: z.ZodType<Item>): z.ZodType<RemarkedP
 }
 
 const Flag = z.enum(['true', 'false']).default('false');
-const target = Name.optional().describe(
-  'Read only this copy. Default: any, falling back from one to the next',
-);
+const target = CopyToRead;
 
 const TreeQuery = PageQuery.extend({
   cursor: z

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { ERROR_STATUS, type ErrorCode, type ErrorInfo } from './errors.ts';
-import { AbsolutePath, Count, Id, Name, SpelledPath, Timestamp } from './fields.ts';
+import { AbsolutePath, CopyToRead, Count, Id, Name, SpelledPath, Timestamp } from './fields.ts';
 import { PageQuery } from './page.ts';
 import { BackupType, SampleFiles } from './policy.ts';
 
@@ -152,6 +152,6 @@ export const RestoreRequest = z.strictObject({
   destination: AbsolutePath.describe('/a/b lands in DESTINATION/a/b'),
   paths: z.array(SpelledPath).min(1).max(MAX_RESTORE_PATHS).optional().describe('Default: everything'),
   ifExists: IfExists.default('fail'),
-  target: Name.optional().describe('Read only this copy. Default: any, falling back from one to the next'),
+  target: CopyToRead,
 });
 export type RestoreRequest = z.infer<typeof RestoreRequest>;

@@ -5,7 +5,7 @@ import { formatBytes } from '../format.ts';
 import { isJsonMode, printResult, showStatusLine } from '../output.ts';
 import { saveAs, sendToStandardOutput } from '../save-download.ts';
 import { withServer } from '../session.ts';
-import { asId, asName, asPath, asSpelledPath, usageError } from '../usage.ts';
+import { asId, asPath, asSpelledPath, copyOption, usageError } from '../usage.ts';
 
 const PROGRESS_MS = 200;
 
@@ -29,7 +29,7 @@ export function addDownloadCommands(program: Command): void {
         'write here, and only if it is whole (default: standard output)',
         asOutput,
       )
-      .option('--target <name>', 'read only this copy (default: any that works)', asName);
+      .addOption(copyOption());
 
   downloadCommand('cat', 'print one file of a restore point')
     .argument('<path>', 'as it was on the host', asSpelledPath)

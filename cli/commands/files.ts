@@ -5,7 +5,7 @@ import type { RestorePoint } from '../../domain/restore-point.ts';
 import { changeLine, entryLine, versionLine } from '../file-lines.ts';
 import { addLimitOption, printFileList } from '../file-lists.ts';
 import { type Session, withServer } from '../session.ts';
-import { asId, asName, asSpelledPath, checked, usageError } from '../usage.ts';
+import { asId, asName, asSpelledPath, checked, copyOption, usageError } from '../usage.ts';
 
 interface ListOptions {
   readonly target?: string;
@@ -29,7 +29,7 @@ const POINT = 'the ID of a restore point';
 export function addFileCommands(program: Command): void {
   const listCommand = (name: string, description: string): Command =>
     addLimitOption(program.command(name).description(description))
-      .option('--target <name>', 'read only this copy (default: any that works)', asName)
+      .addOption(copyOption())
       .option('--paths-only', 'print just the paths, as `restore --paths-from` reads them');
 
   listCommand('ls', 'list a folder of a restore point')

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { addRestoreOptions, type RestoreOptions, restoreRequestOf } from '../restore-options.ts';
 import { noWaitOption, runJobs, startJobs, type WaitOptions } from '../run-jobs.ts';
 import { withServer } from '../session.ts';
-import { asId, asName } from '../usage.ts';
+import { asId, copyOption } from '../usage.ts';
 
 type Options = RestoreOptions & WaitOptions & { readonly target?: string };
 
@@ -10,7 +10,7 @@ export function addRestoreCommand(program: Command): void {
   addRestoreOptions(program.command('restore'))
     .description('restore a restore point, or some of its paths, to a folder')
     .argument('<point>', 'the ID of a restore point', asId)
-    .option('--target <name>', 'read only this copy (default: any that works)', asName)
+    .addOption(copyOption())
     .addOption(noWaitOption())
     .action(restore);
 }
