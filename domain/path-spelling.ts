@@ -14,8 +14,17 @@ const FALSE_ESCAPE = new RegExp(String.raw`\\(?=x${ESCAPED_BYTE})`, 'g');
 const PLAIN = /^[ -[\]-~]*$/;
 
 /** Well-formed UTF-8 of two to four bytes, or else one byte that is not ASCII. */
-const SEQUENCE =
-  /[\xc2-\xdf][\x80-\xbf]|(?:\xe0[\xa0-\xbf]|\xed[\x80-\x9f]|[\xe1-\xec\xee\xef][\x80-\xbf])[\x80-\xbf]|(?:\xf0[\x90-\xbf]|\xf4[\x80-\x8f]|[\xf1-\xf3][\x80-\xbf])[\x80-\xbf]{2}|[\x80-\xff]/g;
+const SEQUENCE = new RegExp(
+  [
+    /[\xc2-\xdf][\x80-\xbf]/,
+    /(?:\xe0[\xa0-\xbf]|\xed[\x80-\x9f]|[\xe1-\xec\xee\xef][\x80-\xbf])[\x80-\xbf]/,
+    /(?:\xf0[\x90-\xbf]|\xf4[\x80-\x8f]|[\xf1-\xf3][\x80-\xbf])[\x80-\xbf]{2}/,
+    /[\x80-\xff]/,
+  ]
+    .map(({ source }) => source)
+    .join('|'),
+  'g',
+);
 
 /** Stray bytes, control characters, line separators, and the marks that make a terminal reorder text. */
 const UNSAFE = /[\p{Surrogate}\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
