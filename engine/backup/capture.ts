@@ -1,4 +1,4 @@
-import { MessageChannel } from 'node:worker_threads';
+import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import type { Compression, FilesSource } from '../../domain/policy.ts';
 import type { Checkpoint, Snapshot } from '../../domain/snapshot.ts';
 import type { BackupKeys } from '../crypto/keyring.ts';
@@ -59,21 +59,19 @@ async function captureWith(
   using held = new DisposableStack();
   const channels = Array.from({ length: THREAD_COUNT }, () => held.adopt(new MessageChannel(), closeChannel));
 
-  let packerThreads: Rpc<PackerThreadApi>[] | undefined;
-  const packerThreadsNow = (): Rpc<PackerThreadApi>[] => {
-    packerThreads ??= channels.map(() =>
-      crew.start<PackerThreadApi>(threadFile('backup/packer-thread'), { local }),
-    );
-    return packerThreads;
+  let started: { thread: Rpc<PackerThreadApi>; port: MessagePort }[] | undefined;
+  const packerThreads = (): NonNullable<typeof started> => {
+    started ??= channels.map(({ port2 }) => ({
+      thread: crew.start<PackerThreadApi>(threadFile('backup/packer-thread'), { local }),
+      port: port2,
+    }));
+    return started;
   };
 
   const local: MainApi = {
     startPackers() {
-      for (const [at, { port2 }] of channels.entries()) {
-        packerThreadsNow()
-          [at]?.call('serve', { ...setup, walker: port2 }, [port2])
-          .catch((error: unknown) => crew.fail(error));
-      }
+      for (const { thread, port } of packerThreads())
+        thread.call('serve', { ...setup, walker: port }, [port]).catch((error: unknown) => crew.fail(error));
     },
     upload: ({ pack, targets }) => fanOut.upload(pack, targets).catch((error: unknown) => crew.fail(error)),
     treeBlock: (id) => {
@@ -87,7 +85,7 @@ async function captureWith(
 
   // The walker starts while the targets are surveyed, and so do the packers if they are sure to have work.
   const walker = crew.start<WalkerThreadApi>(threadFile('backup/walker-thread'), { local });
-  if (!parent || !incremental) packerThreadsNow();
+  if (!parent || !incremental) packerThreads();
 
   run.meter.stage = 'opening targets';
   await fanOut.open(holdings);
